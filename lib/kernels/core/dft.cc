@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/core/dft.h"
+
+#include <gnuradio/fft/fft.h>
+
+#include <fftw3.h>
+
+#include <algorithm>
+#include <cstdint>
+
+namespace gr::blindchan {
+namespace {
+
+fftwf_complex* as_fftw(const gr_complex* values)
+{
+    return reinterpret_cast<fftwf_complex*>(const_cast<gr_complex*>(values));
+}
+
+// A plan holds for any arrays that are aligned as those it was made on.
+bool is_aligned(const gr_complex* values)
+{
+    return reinterpret_cast<std::uintptr_t>(values) % 16 == 0;
+}
+
+} // namespace
+
+dft::dft(int size) : d_in(size), d_out(size)
+{
+    // Estimated plans cost microseconds, and give the same rounding in every run.
+    const std::lock_guard<std::mutex> lock(gr::fft::planner::mutex());
+    fftwf_complex* in = as_fftw(d_in.data());
+    fftwf_complex* out = as_fftw(d_out.data());
+    d_forward = fftwf_plan_dft_1d(size, in, out, FFTW_FORWARD, FFTW_ESTIMATE);
+    d_inverse = fftwf_plan_dft_1d(size, in, out, FFTW_BACKWARD, FFTW_ESTIMATE);
+}
+
+dft::~dft()
+{
+    const std::lock_guard<std::mutex> lock(gr::fft::planner::mutex());
+    fftwf_destroy_plan(d_forward);
+    fftwf_destroy_plan(d_inverse);
+}
+
+void dft::execute(fftwf_plan_s* plan, gr_complex* out, const gr_complex* in)
+{
+    if (!is_aligned(in)) {
+        std::copy_n(in, d_in.size(), d_in.data());
+        in = d_in.data();
+    }
+    gr_complex* target = is_aligned(out) ? out : d_out.data();
+    fftwf_execute_dft(plan, as_fftw(in), as_fftw(target));
+    if (target != out)
+        std::copy(d_out.begin(), d_out.end(), out);
+}
+
+} // namespace gr::blindchan

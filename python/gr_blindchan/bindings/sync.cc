@@ -1,0 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+namespace gr::blindchan::bindings {
+
+void bind_sync(py::module&) {}
+
+} // namespace gr::blindchan::bindings

@@ -1,0 +1,1 @@
+"""What tests share: plain NumPy models that call none of our kernels, and flowgraph helpers."""
