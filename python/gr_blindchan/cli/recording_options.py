@@ -1,0 +1,36 @@
+"""The options that say which samples to read."""
+
+import argparse
+
+from ..recordings import open_recording, recording_source
+
+
+def sample_count(text: str) -> int:
+    """A whole number, which may be written as 2e6."""
+    number = float(text)
+    if not number.is_integer():
+        raise ValueError(text)
+    return int(number)
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        nargs="*",
+        metavar="RECORDING",
+        help="SigMF, raw, WAV, .npy or .mat samples; one file per antenna; - for standard input",
+    )
+    add = parser.add_argument_group("recording").add_argument
+    add("--datatype", help="of raw samples whose ending does not tell: cf32, cs16, cs8, cu8, ...")
+    add("--channels", type=int, metavar="N", help="antennas interleaved in a raw file (default 1)")
+    add("--sample-rate", type=float, metavar="HZ", help="in place of the recorded one")
+    add("--variable", metavar="NAME", help="the array to read from a .mat file")
+    add("--skip", type=sample_count, default=0, metavar="N", help="samples to leave out first")
+    add("--count", type=sample_count, metavar="N", help="samples to read (default all)")
+
+
+def open_source(args: argparse.Namespace) -> recording_source:
+    recording = open_recording(
+        args.recording, args.datatype, args.channels, args.sample_rate, args.variable
+    )
+    return recording_source(recording, args.skip, args.count)

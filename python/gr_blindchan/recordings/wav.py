@@ -1,0 +1,47 @@
+"""WAV files whose channels are I and Q. The standard library reads neither floats nor RF64."""
+
+import struct
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from .datatype import Datatype
+from .recording import Recording
+from .track import plain_track
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that was killed, or wrote to a pipe
+
+
+def _find_data(file: BinaryIO, path: Path) -> tuple[dict[bytes, bytes], int]:
+    """Moves to the samples. Returns the start of each chunk before them, and their size."""
+    riff = file.read(12)
+    if riff[:4] not in (b"RIFF", b"RF64") or riff[8:] != b"WAVE":
+        raise ValueError(f"{path} is not a WAV file; give --datatype if it holds raw samples")
+    chunks: dict[bytes, bytes] = {}
+    while len(header := file.read(8)) == 8:
+        name, size = struct.unpack("<4sI", header)
+        if name == b"data" and len(chunks.get(b"fmt ", b"")) >= 16:
+            return chunks, int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little") or size
+        chunks[name] = file.read(min(size, 40))
+        file.seek(size + size % 2 - len(chunks[name]), 1)
+    raise ValueError(f"{path} lacks its format or its samples; copy it again")
+
+
+def open_wav(path: Path) -> Recording:
+    with open(path, "rb") as file:
+        chunks, size = _find_data(file, path)
+        start = file.tell()
+    coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", chunks[b"fmt "])
+    if coding == _EXTENSIBLE:
+        coding = int.from_bytes(chunks[b"fmt "][24:26], "little")
+    if bits not in {_PCM: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(coding, ()):
+        raise ValueError(f"{path} has WAV coding {coding} at {bits} bits; save it as PCM or float")
+    if channels % 2:
+        raise ValueError(f"{path} has {channels} audio channel(s); give stereo, with I and Q")
+    kind = "f" if coding == _FLOAT else "u" if bits == 8 else "i"
+    present = path.stat().st_size - start
+    size = present if size in _UNKNOWN_SIZES else min(size, present)
+    opener = partial(open, path, "rb", buffering=0)
+    track = plain_track(str(path), opener, Datatype(kind, bits // 8), channels // 2, size, start)
+    return Recording(str(path), [track], [path], rate or None)
