@@ -6,7 +6,7 @@ from _blindchan import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-_LAZY_MODULES = ("simulation",)
+_LAZY_MODULES = ("bounds", "montecarlo", "simulation")
 
 
 def __getattr__(name: str) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 from _blindchan import block_format
 from numpy.typing import ArrayLike
 
-from ._model import as_taps, slots_to_blocks
+from ._model import as_blocks, as_taps, to_samples, with_pilots
 
 __all__ = [
     "align",
@@ -63,14 +63,8 @@ def modulate(
 
     Pilot carriers hold +1, or random signs if `rng` is given.
     """
-    data = np.atleast_2d(symbols)
-    if data.shape[-1] != fmt.data_len:
-        raise ValueError(f"symbols have shape {data.shape}; give [block, {fmt.data_len}]")
-    slots = np.zeros((*data.shape[:-1], fmt.block_len), complex)
-    slots[..., fmt.data_slots] = data
-    pilots = (*data.shape[:-1], len(fmt.pilot_slots))
-    slots[..., fmt.pilot_slots] = 1 if rng is None else rng.choice([-1, 1], pilots)
-    return slots_to_blocks(fmt, slots).reshape(*data.shape[:-2], -1)
+    data = as_blocks(fmt, symbols)
+    return to_samples(fmt, with_pilots(fmt, data, rng)).reshape(*data.shape[:-2], -1)
 
 
 def noise_variance(taps: ArrayLike, snr_db: float) -> float:
