@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/core/delay_profile.h"
+
+#include <algorithm>
+
+namespace gr::blindchan {
+
+std::vector<float> delay_profile(const complex_vector& response, dft& transform)
+{
+    const int bins = transform.size();
+    std::vector<float> profile(bins);
+    complex_vector taps(bins);
+    for (std::size_t start = 0; start < response.size(); start += bins) {
+        transform.inverse(taps.data(), &response[start]);
+        scale(taps.data(), taps.data(), 1.0F / bins, bins);
+        add_power(profile.data(), taps.data(), bins);
+    }
+    return profile;
+}
+
+int strongest_span(const std::vector<float>& profile, int span)
+{
+    const int size = static_cast<int>(profile.size());
+    if (span >= size)
+        return 0;
+    std::vector<double> held(size);
+    for (int delay = 0; delay < span; ++delay)
+        held[0] += profile[delay];
+    for (int start = 1; start < size; ++start)
+        held[start] = held[start - 1] - profile[start - 1] + profile[(start - 1 + span) % size];
+
+    const int best = static_cast<int>(std::max_element(held.begin(), held.end()) - held.begin());
+    const double near_tie = 0.998 * held[best];
+    int before = 0;
+    int after = 0;
+    while (before < span && held[wrapped(best - before - 1, size)] > near_tie)
+        ++before;
+    while (after < span && held[(best + after + 1) % size] > near_tie)
+        ++after;
+    return wrapped(best + (after - before) / 2, size);
+}
+
+void delay_ramp(gr_complex* ramp, int bins, double delay)
+{
+    const std::complex<double> step = std::polar(1.0, -two_pi * delay / bins);
+    std::complex<double> value = 1;
+    ramp[0] = 1;
+    for (int carrier = 1; 2 * carrier <= bins; ++carrier) {
+        value *= step;
+        ramp[carrier] = gr_complex(value);
+        ramp[bins - carrier] = gr_complex(std::conj(value));
+    }
+}
+
+void delay_response(complex_vector& response, int bins, double delay)
+{
+    complex_vector ramp(bins);
+    delay_ramp(ramp.data(), bins, delay);
+    for (std::size_t start = 0; start < response.size(); start += bins)
+        multiply(&response[start], &response[start], ramp.data(), bins);
+}
+
+} // namespace gr::blindchan
