@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindchan/block_format.h>
+
+#include <cstdint>
+
+namespace gr::blindchan {
+
+class dft;
+
+/*! Data symbols to samples, in two steps that work on whole blocks: precode(), then frame(). */
+class BLINDCHAN_API block_modulator {
+public:
+    explicit block_modulator(const block_format& format);
+    ~block_modulator();
+
+    const block_format& format() const { return d_format; }
+
+    /*! Scales each position by the precoder's amplitude. `precoded` may be `symbols`. */
+    void precode(const gr_complex* symbols, std::size_t blocks, gr_complex* precoded) const;
+    /*! Writes total_len samples for each data_len symbols. Pilots get pseudo-random signs. */
+    void frame(const gr_complex* symbols, std::size_t blocks, gr_complex* samples);
+
+private:
+    void make_ofdm_body(const gr_complex* symbols, gr_complex* body);
+
+    block_format d_format;
+    std::unique_ptr<dft> d_dft;
+    std::vector<gr_complex> d_bins;
+    std::uint64_t d_pilots_sent = 0;
+};
+
+} // namespace gr::blindchan
