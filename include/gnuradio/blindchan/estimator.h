@@ -25,6 +25,8 @@ public:
     /*! Weighs all that came so far by a factor from 0 to 1. */
     void forget(double factor);
     void reset();
+    /*! Keeps the statistic, but the next block does not follow the last: some were left out. */
+    void interrupt() { do_interrupt(); }
     /*! Resets, accumulates and solves. */
     channel_estimate estimate(const antenna_samples& samples, std::size_t blocks);
 
@@ -47,6 +49,8 @@ protected:
     virtual channel_estimate do_solve() = 0;
     virtual void do_forget(double factor) = 0;
     virtual void do_reset() = 0;
+    /*! For a method that joins neighbouring blocks. */
+    virtual void do_interrupt() {}
 
 private:
     std::string d_method;

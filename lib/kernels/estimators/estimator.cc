@@ -39,6 +39,11 @@ channel_estimate estimator::solve()
     if (d_weight <= 0)
         throw std::runtime_error(d_method + ": nothing to solve; give it at least one whole block");
     channel_estimate result = do_solve();
+    if (result.order < 0 || result.order > limits::order ||
+        result.taps.size() != static_cast<std::size_t>(d_rx) * d_tx * (result.order + 1))
+        throw std::runtime_error(concatenate(d_method, ": do_solve gave ", result.taps.size(),
+                                             " taps of order ", result.order, "; return [", d_rx,
+                                             ", ", d_tx, ", order + 1]"));
     result.rx = d_rx;
     result.tx = d_tx;
     result.blocks = std::llround(d_weight);

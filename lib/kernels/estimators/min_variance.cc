@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Amleh and Li (2008): the channel that a minimum-variance filterbank passes with the most power.
+// The inverse covariance mutes narrowband interference, whose tones need not be known.
+#include "kernels/estimators/guard.h"
+#include "kernels/estimators/methods.h"
+#include "kernels/estimators/stacked_covariance.h"
+
+#include <algorithm>
+
+namespace gr::blindchan {
+namespace {
+
+class min_variance : public estimator {
+public:
+    min_variance(const block_format& format, const estimator_options& options)
+        : estimator("min_variance", format, options.order, options.rx, options.tx),
+          d_stacked(method(), format, max_order(), rx(), options.stack),
+          d_guard(format, max_order()),
+          d_correlation(body_correlation(format))
+    {
+        require_one_transmitter(*this);
+    }
+
+    int min_blocks() const override { return d_stacked.signal_rank() + d_stacked.stack(); }
+
+private:
+    void do_accumulate(const antenna_samples& samples, std::size_t blocks) override
+    {
+        d_stacked.accumulate(samples, blocks);
+        d_guard.accumulate(samples, blocks);
+    }
+
+    /*! From the lowest eigenvalues, which dominate the inverse, by a Wishart matrix's moments. */
+    double noise_variance(const complex_matrix& inverse, double count) const
+    {
+        const double spare = count - inverse.rows();
+        if (spare < 2)
+            return d_guard.variance();
+        const double lowest = inverse.trace().real() / inverse.squaredNorm();
+        // Weak carriers raise the first figure, and interference raises the second.
+        return std::min(lowest * (count - d_stacked.signal_rank()) / (spare * spare),
+                        d_guard.variance());
+    }
+
+    channel_estimate do_solve() override
+    {
+        const double count = d_stacked.sums().count();
+        if (count <= 0)
+            throw std::runtime_error(
+                concatenate("min_variance: nothing to solve; give it at least ", d_stacked.stack(),
+                            " whole blocks in a row"));
+        const complex_matrix& sum = d_stacked.sums().sum();
+        const double mean = sum.trace().real() / sum.rows();
+        // With fewer observations than rows, directions that chance left empty must not dominate.
+        const double loading = count > sum.rows() ? 1e-12 * mean : starved_loading(mean, count);
+        const complex_matrix inverse = inverse_from_cholesky(loaded_cholesky(sum, loading));
+        // Amleh (17) and (26)
+        const complex_matrix cost =
+            weighted_signal_cost(inverse, d_stacked.layout(), d_correlation, max_order());
+        const auto best = in_band_minimizer(cost, d_correlation, rx()).minimum(max_order());
+
+        const double noise = noise_variance(inverse, count);
+        const double duty = static_cast<double>(d_stacked.layout().run_len) / format().total_len();
+        double power = rx() * signal_power(mean / count, noise) / duty;
+        // At the true scale the cost is the number of symbols (44), whatever the interference adds.
+        const double rank = d_stacked.signal_rank();
+        if (count > sum.rows() && best.values[0] > 0)
+            power = std::min(power, rank / (count - rank) / best.values[0]);
+
+        channel_estimate estimate =
+            estimate_from(best.vectors * std::sqrt(power), rx(), max_order());
+        estimate.noise_variance = noise;
+        if (count > rank)
+            estimate.quality = cost.rows() == 1
+                                   ? power / (power + noise)
+                                   : separation(best.values[0], best.next_value, cost(0, 0).real());
+        return estimate;
+    }
+
+    double starved_loading(double mean, double count) const
+    {
+        return std::clamp(0.1 * count * d_guard.variance(), 1e-12 * mean, 1e-3 * mean);
+    }
+
+    void do_forget(double factor) override
+    {
+        d_stacked.sums().forget(factor);
+        d_guard.forget(factor);
+    }
+
+    void do_reset() override
+    {
+        d_stacked.reset();
+        d_guard.reset();
+    }
+
+    void do_interrupt() override { d_stacked.interrupt(); }
+
+    stacked_covariance d_stacked;
+    guard_noise d_guard;
+    std::vector<complex_double> d_correlation;
+};
+
+} // namespace
+
+estimator::sptr make_min_variance(const block_format& format, const estimator_options& options)
+{
+    return std::make_shared<min_variance>(format, options);
+}
+
+} // namespace gr::blindchan
