@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "python_estimator.h"
 
+#include <gnuradio/blindchan/channel_estimator.h>
 #include <gnuradio/blindchan/make_estimator.h>
 
 namespace gr::blindchan::bindings {
@@ -114,11 +115,37 @@ block, guards included. A last block that is cut short is left out.)")
         });
 }
 
+void bind_block(py::module& module)
+{
+    const auto make = [](const py::object& method, int window, double forgetting, bool ofdm_taps) {
+        return channel_estimator::make(shared_estimator(method), window, forgetting, ofdm_taps);
+    };
+    py::class_<channel_estimator, gr::sync_block, gr::block, gr::basic_block,
+               channel_estimator::sptr>(module, "channel_estimator", R"(
+Passes samples through, one port per antenna, and tags the last sample of every `window` blocks on
+port 0 with a blindchan_estimate. The stream starts at a block, and again at each blindchan_sync,
+rx_time or rx_freq tag, which also resets the estimator.
+
+forgetting is the weight that earlier windows keep after each estimate; 0 resets. ofdm_taps also
+tags the first sample of each window with gr-digital's ofdm_sync_chan_taps.)")
+        .def(py::init(make), "estimator"_a, "window"_a = 400, "forgetting"_a = 0.0,
+             "ofdm_taps"_a = false)
+        .def("set_window", &channel_estimator::set_window, "window"_a)
+        .def("window", &channel_estimator::window)
+        .def("set_forgetting", &channel_estimator::set_forgetting, "forgetting"_a)
+        .def("forgetting", &channel_estimator::forgetting)
+        .def("last_estimate", &channel_estimator::last_estimate,
+             "The latest channel_estimate, or None.")
+        .def("failure", &channel_estimator::failure,
+             "Why the latest window gave no estimate. Empty if it gave one.");
+}
+
 } // namespace
 
 void bind_estimators(py::module& module)
 {
     bind_base_class(module);
+    bind_block(module);
     module.def("make_estimator", &make_by_name, "method"_a, "fmt"_a, "order"_a = py::none(),
                "rx"_a = 1, "tx"_a = 1, R"(
 An estimator by name: one of estimator_methods(). "auto" chooses by format and antennas.
