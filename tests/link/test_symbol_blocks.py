@@ -1,12 +1,13 @@
 """Bit mapping, precoder and framer, as kernels and as blocks."""
 
-import gr_blindchan as bc
 import numpy as np
 import pmt
 import pytest
 from gnuradio import digital
 from hypothesis import given
 from hypothesis import strategies as st
+
+import gr_blindchan as bc
 from support import signals
 from support.flowgraph import make_tag
 from support.streams import run_stream, tag_offsets

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindchan/packet_blocks.h>
+
+#include "blocks/grouped_block.h"
+#include "blocks/noise_tag.h"
+#include "blocks/pmt_dict.h"
+
+namespace gr::blindchan {
+namespace {
+
+constexpr std::size_t blocks_per_status = 400;
+
+pmt::pmt_t to_dict(const packet_status& status)
+{
+    pmt::pmt_t losses = pmt::make_vector(status.losses.size(), pmt::PMT_NIL);
+    for (std::size_t i = 0; i < status.losses.size(); ++i)
+        pmt::vector_set(losses, i,
+                        pmt::make_tuple(pmt::from_uint64(status.losses[i].offset),
+                                        pmt::from_uint64(status.losses[i].bytes)));
+    const char* failure = status.receiving ? ""
+                                           : "no packet passes its check; use the transmitter's "
+                                             "waveform and constellation, or raise the SNR";
+    return dict_of({
+        {"receiving", pmt::from_bool(status.receiving)},
+        {"failure", pmt::intern(failure)},
+        {"packets", pmt::from_uint64(status.packets)},
+        {"bytes", pmt::from_uint64(status.bytes)},
+        {"lost_packets", pmt::from_uint64(status.lost_packets)},
+        {"lost_bytes", pmt::from_uint64(status.lost_bytes)},
+        {"transfers", pmt::from_uint64(status.transfers)},
+        {"ignored_packets", pmt::from_uint64(status.ignored_packets)},
+        {"total_bytes", status.total_bytes ? pmt::from_uint64(*status.total_bytes) : pmt::PMT_NIL},
+        {"losses", losses},
+    });
+}
+
+/*! Both dictionaries in one, with the failure of the first stage that fails. */
+pmt::pmt_t merge(const pmt::pmt_t& upstream, const pmt::pmt_t& own)
+{
+    static const pmt::pmt_t failure = pmt::intern("failure");
+    static const pmt::pmt_t none = pmt::intern("");
+    const auto fails = [](const pmt::pmt_t& dict) {
+        return !pmt::eq(pmt::dict_ref(dict, failure, none), none);
+    };
+    if (fails(upstream))
+        return pmt::dict_update(own, upstream);
+    const pmt::pmt_t merged = pmt::dict_update(upstream, own);
+    return fails(own) ? pmt::dict_add(merged, pmt::intern("stage"), pmt::intern("packets"))
+                      : merged;
+}
+
+pmt::pmt_t with_hertz(const pmt::pmt_t& status, double sample_rate)
+{
+    const pmt::pmt_t offset = pmt::dict_ref(status, pmt::intern("frequency_offset"), pmt::PMT_NIL);
+    if (sample_rate > 0 && pmt::is_real(offset))
+        return pmt::dict_add(status, pmt::intern("frequency_offset_hz"),
+                             pmt::from_double(pmt::to_double(offset) * sample_rate));
+    return status;
+}
+
+bool is_dictionary(pmt::pmt_t value)
+{
+    for (; pmt::is_pair(value); value = pmt::cdr(value))
+        if (!pmt::is_pair(pmt::car(value)))
+            return false;
+    return pmt::is_null(value);
+}
+
+class decoder_impl : public packet_decoder, public queued_block, packet_reader::listener {
+public:
+    decoder_impl(const block_format& format, bool mmse, bool once, double sample_rate)
+        : gr::block("packet_decoder", stream_of<gr_complex>(), stream_of<std::uint8_t>()),
+          d_reader(format, once),
+          d_mmse(mmse),
+          d_blocks(format.data_len())
+    {
+        set_relative_rate(format.bits_per_block(), 8 * format.data_len());
+        message_port_register_out(d_status_port);
+        message_port_register_in(pmt::intern("upstream"));
+        set_msg_handler(pmt::intern("upstream"), [this, sample_rate](const pmt::pmt_t& message) {
+            if (!pmt::is_dict(message) || !is_dictionary(message))
+                return;
+            const std::lock_guard<std::mutex> lock(d_kernel_mutex);
+            d_upstream = with_hertz(message, sample_rate);
+            publish();
+        });
+    }
+
+    pmt::pmt_t status() const override
+    {
+        const std::lock_guard<std::mutex> lock(d_kernel_mutex);
+        return to_dict(d_reader.status());
+    }
+
+private:
+    void take(const gr_vector_const_void_star& items, std::size_t count) override
+    {
+        d_blocks.feed(static_cast<const gr_complex*>(items[0]), count,
+                      [this](const gr_complex* symbols, std::size_t blocks) {
+                          d_reader.push(symbols, blocks, *this);
+                          d_unreported_blocks += blocks;
+                      });
+        if (d_unreported_blocks >= blocks_per_status || state() != d_reported_state)
+            publish();
+    }
+
+    void take_tag(const gr::tag_t& tag) override
+    {
+        if (pmt::eq(tag.key, tags::sync_key()))
+            flush();
+        read_noise_tag(tag, d_mmse, d_reader);
+    }
+
+    void finish() override
+    {
+        flush();
+        publish();
+    }
+
+    void flush()
+    {
+        d_blocks.pad([this](const gr_complex* symbols, std::size_t blocks) {
+            d_reader.push(symbols, blocks, *this);
+        });
+        d_reader.flush(*this);
+    }
+
+    void on_bytes(std::uint64_t offset, const std::uint8_t* bytes, std::size_t count) override
+    {
+        const std::uint64_t transfer = d_reader.status().transfers;
+        if (d_next != std::pair(transfer, offset))
+            emit_tag(emitted(), d_offset_key, pmt::from_uint64(offset));
+        d_next = {transfer, offset + count};
+        emit(bytes, count);
+    }
+
+    std::pair<bool, bool> state() const
+    {
+        return {d_reader.status().receiving, d_reader.status().total_bytes.has_value()};
+    }
+
+    void publish()
+    {
+        d_unreported_blocks = 0;
+        d_reported_state = state();
+        if (!pmt::is_null(message_subscribers(d_status_port)))
+            message_port_pub(d_status_port, merge(d_upstream, to_dict(d_reader.status())));
+    }
+
+    packet_reader d_reader;
+    bool d_mmse;
+    grouper<gr_complex> d_blocks;
+    std::pair<std::uint64_t, std::uint64_t> d_next; // the transfer and offset that need no tag
+    std::size_t d_unreported_blocks = 0;
+    std::pair<bool, bool> d_reported_state;
+    pmt::pmt_t d_upstream = pmt::make_dict();
+    const pmt::pmt_t d_status_port = pmt::intern("status");
+    const pmt::pmt_t d_offset_key = pmt::intern("blindchan_offset");
+};
+
+} // namespace
+
+packet_decoder::sptr
+packet_decoder::make(const block_format& format, bool mmse, bool once, double sample_rate)
+{
+    return gnuradio::make_block_sptr<decoder_impl>(format, mmse, once, sample_rate);
+}
+
+} // namespace gr::blindchan

@@ -1,0 +1,190 @@
+"""Reads and checks waveform files. docs/link.md describes their keys."""
+
+import dataclasses
+import difflib
+import json
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from _blindchan import block_format
+
+_VERSION = 1
+_FOLDER = Path(__file__).parent
+_MAX_FILE_BYTES = 1 << 22
+_MAX_PAYLOAD_LEN = 4095  # the packets' length field has 12 bits
+
+# The JSON types that each key takes.
+_NONE = type(None)
+_KEYS: dict[str, tuple[type, ...]] = {
+    "version": (int,),
+    "name": (str,),
+    "description": (str,),
+    "format": (dict,),
+    "method": (str,),
+    "samples_per_symbol": (int,),
+    "payload_len": (int, _NONE),
+}
+_FORMAT_KEYS: dict[str, tuple[type, ...]] = {
+    "block_len": (int,),
+    "guard_len": (int,),
+    "guard": (str,),
+    "carrier": (str,),
+    "constellation": (str, list),
+    "real_symbols": (int, list),
+    "positive_real": (bool,),
+    "tau": (float, int),
+    "precoder_peak": (int,),
+    "precoder": (list, _NONE),
+    "occupied_carriers": (list, _NONE),
+    "pilot_carriers": (list, _NONE),
+}
+_TYPE_NAMES = {
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "a list",
+    dict: "an object",
+    _NONE: "null",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Waveform:
+    """A block format with its estimator, oversampling and packet size."""
+
+    name: str
+    format: block_format
+    method: str = "auto"
+    samples_per_symbol: int = 1
+    payload_len: int | None = 96
+    """Bytes in each packet, or None for a signal that does not carry our packets."""
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        if self.samples_per_symbol not in (1, 2):
+            raise ValueError(f"samples_per_symbol is {self.samples_per_symbol}; give 1 or 2")
+        if self.payload_len is not None and not 1 <= self.payload_len <= _MAX_PAYLOAD_LEN:
+            raise ValueError(
+                f"payload_len is {self.payload_len}; give a value from 1 to {_MAX_PAYLOAD_LEN}"
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its file, for json.dump. load_waveform takes it back."""
+        arguments = self.format.arguments()
+        if not isinstance(arguments["constellation"], str):
+            arguments["constellation"] = [[z.real, z.imag] for z in arguments["constellation"]]
+        return {"version": _VERSION, **vars(self), "format": arguments}
+
+
+WaveformSource = Waveform | Mapping[str, Any] | str | os.PathLike
+
+
+def waveform_names() -> list[str]:
+    """The waveforms that come with the module."""
+    return sorted(path.stem for path in _FOLDER.glob("*.json"))
+
+
+def load_waveform(source: WaveformSource, **changes: Any) -> Waveform:
+    """The waveform with that name, in that file or dictionary, or that one itself.
+
+    `changes` replace its fields or its format's arguments: load_waveform("ofdm",
+    constellation="qam16"). A name of ours wins over a file with that name; write ./ofdm for that.
+    """
+    if isinstance(source, Waveform):
+        waveform = source
+    elif isinstance(source, Mapping):
+        waveform = _from_content(dict(source), "custom", "the waveform")
+    else:
+        path = _find(source)
+        waveform = _from_content(_read_json(path), path.stem, str(path))
+    own = {key: changes.pop(key) for key in list(changes) if key in vars(waveform)}
+    waveform = dataclasses.replace(waveform, **own)
+    _check_names(changes, _FORMAT_KEYS)
+    if not changes:
+        return waveform
+    return dataclasses.replace(waveform, format=waveform.format.replace(**changes))
+
+
+def _find(source: str | os.PathLike) -> Path:
+    if source in waveform_names():
+        return _FOLDER / f"{source}.json"
+    if not os.path.exists(source):
+        raise ValueError(
+            f"there is no waveform or file {os.fspath(source)!r}; "
+            f"give a JSON file or one of {', '.join(waveform_names())}"
+        )
+    return Path(source)
+
+
+def _read_json(path: Path) -> Any:
+    with path.open("rb") as file:
+        raw = file.read(_MAX_FILE_BYTES + 1)
+    if len(raw) > _MAX_FILE_BYTES:
+        raise ValueError(f"{path} is too large for a waveform; give a waveform's JSON file")
+    try:
+        # Bytes of a legacy code page can only stand in the name or the description.
+        text = raw.decode(json.detect_encoding(raw), errors="replace")
+        return json.loads(text, parse_float=_number, object_pairs_hook=_distinct_keys)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid JSON ({error}); repair the waveform") from error
+
+
+def _number(text: str) -> int | float:
+    """Some programs write 64 as 64.0."""
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if content.setdefault(key, value) != value:
+            raise ValueError(f"{key!r} has two values")
+    return content
+
+
+def _from_content(content: Any, name: str, origin: str) -> Waveform:
+    try:
+        if not isinstance(content, dict) or "version" not in content or "format" not in content:
+            raise ValueError('this is no waveform; give an object with "version" and "format"')
+        if content["version"] != _VERSION:
+            raise ValueError(
+                f"version {content['version']!r} is unknown; "
+                f"write version {_VERSION}, or update gr-blindchan"
+            )
+        _check_types(content, _KEYS)
+        fields = {"name": name, **content, "format": _make_format(content["format"])}
+        del fields["version"]
+        return Waveform(**fields)
+    except ValueError as error:
+        raise ValueError(f"{origin}: {error}") from error
+
+
+def _make_format(arguments: dict[str, Any]) -> block_format:
+    _check_types(arguments, _FORMAT_KEYS)
+    if isinstance(arguments.get("constellation"), list):
+        try:
+            points = [complex(real, imag) for real, imag in arguments["constellation"]]
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError("the constellation is malformed; list [real, imaginary]") from error
+        arguments = {**arguments, "constellation": points}
+    return block_format(**arguments)
+
+
+def _check_names(names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            remedy = difflib.get_close_matches(str(name).lower(), known, 1) or known
+            raise ValueError(f"the key {name!r} is unknown; use {', '.join(remedy)}")
+
+
+def _check_types(content: dict[str, Any], types: dict[str, tuple[type, ...]]) -> None:
+    _check_names(content, types)
+    for key, value in content.items():
+        if type(value) not in types[key]:
+            expected = " or ".join(_TYPE_NAMES[each] for each in types[key])
+            raise ValueError(f"{key} is {repr(value)[:40]}; give {expected}")
+        if type(value) is int and abs(value) >= 2**31:
+            raise ValueError(f"{key} is far too large; give a smaller number")

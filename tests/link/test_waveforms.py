@@ -1,0 +1,67 @@
+import json
+
+import pytest
+
+import gr_blindchan as bc
+
+OWN = {"version": 1, "description": "für uns", "format": {"block_len": 32, "tau": 0.5}}
+
+
+def test_shipped_waveforms():
+    loaded = {name: bc.load_waveform(name) for name in bc.waveform_names()}
+    assert {
+        name: (str(each.format), each.samples_per_symbol, each.payload_len)
+        for name, each in loaded.items()
+    } == {
+        "ofdm": ("ofdm 64/16 cp qpsk, 52 data carriers", 1, 96),
+        "ofdm-zp": ("ofdm 64/16 zp qpsk, 52 data carriers", 1, 96),
+        "sc-real": ("sc 64/16 cp qpsk, 4 real", 2, 96),
+        "sc-precoded": ("sc 64/16 cp qpsk, precoded", 2, 96),
+        "sc-zp": ("sc 64/16 zp qpsk", 2, 96),
+        "wifi-legacy": ("ofdm 64/16 cp qpsk, 48 data carriers, 4 pilots", 1, None),
+        "wifi-ht": ("ofdm 64/16 cp qpsk, 52 data carriers, 4 pilots", 1, None),
+    }
+
+
+@pytest.mark.parametrize("constellation", ["qam16", [1, 1j, -1, -1j]])
+def test_changes_survive_a_file(constellation, tmp_path):
+    changed = bc.load_waveform("sc-real", constellation=constellation, payload_len=500)
+    assert (changed.payload_len, changed.format.real_symbols) == (500, [0, 1, 2, 3])
+    assert changed.format.constellation == constellation
+    (tmp_path / "copy.json").write_text(json.dumps(changed.to_dict()))
+    assert bc.load_waveform(tmp_path / "copy.json") == changed
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_files_as_people_save_them(encoding, tmp_path):
+    text = json.dumps(OWN, indent=1, ensure_ascii=False).replace("\n", "\r\n").replace("32", "32.0")
+    (tmp_path / "mine.json").write_bytes(text.encode(encoding))
+    waveform = bc.load_waveform(str(tmp_path / "mine.json"))
+    assert (waveform.name, waveform.format) == ("mine", bc.block_format(32, tau=0.5))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "not valid JSON"),
+        ('{"version": 1, "version": 2}', "two values"),
+        ([], "this is no waveform"),
+        (OWN | {"version": 2}, "version 2 is unknown"),
+        (OWN | {"methd": "auto"}, "'methd' is unknown; use method$"),
+        (OWN | {"samples_per_symbol": 3}, "give 1 or 2"),
+        (OWN | {"payload_len": 0}, "from 1 to 4095"),
+        (OWN | {"format": {"block_len": "64"}}, "block_len is '64'; give a whole number"),
+        (OWN | {"format": {"block_len": 10**30}}, "far too large"),
+        (OWN | {"format": {"guard_len": 99}}, "bad.json: guard_len is 99"),
+        (OWN | {"format": {"constellation": [1, 2]}}, "constellation is malformed"),
+    ],
+)
+def test_bad_files_name_the_cause(content, message, tmp_path):
+    (tmp_path / "bad.json").write_text(content if isinstance(content, str) else json.dumps(content))
+    with pytest.raises(ValueError, match=message):
+        bc.load_waveform(tmp_path / "bad.json")
+
+
+def test_unknown_name_lists_the_known():
+    with pytest.raises(ValueError, match="no waveform or file 'odfm'; .* ofdm, ofdm-zp"):
+        bc.load_waveform("odfm")
