@@ -6,7 +6,7 @@ from typing import Any
 
 from _blindchan import block_format, estimator, register_estimator
 
-_MODULES = ("baselines", "bounds", "montecarlo", "simulation")
+_MODULES = ("baselines", "bounds", "experiments", "montecarlo", "simulation")
 _BASELINES = (
     "cp_subspace",
     "linear_precoding",

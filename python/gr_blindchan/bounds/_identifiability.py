@@ -97,21 +97,28 @@ def identifiability(fmt: block_format, taps: ArrayLike, tolerance: float = 1e-4)
     order, carriers = channel.shape[1] - 1, len(active_slots(fmt))
     nulls, zeros = _nulls(fmt, channel, tolerance), _common_zeros(channel, tolerance)
     condition = gao_condition(fmt, channel) if fmt.real_symbols else None
-    findings = {
-        f"nulls at carriers {nulls} lose symbols and can mislead real_symbol and min_variance; "
-        "use zero padding or another antenna": nulls and fmt.guard == "cp",
-        f"the antennas share {len(zeros)} zero(s), which cross_relation and repetition cannot "
-        "see; lower the order or use another method": zeros,
-        f"cross_relation needs {2 * order + 1} carriers and has {carriers}; " "occupy more": len(
-            channel
+    problems = []
+    if nulls and fmt.guard == "cp":
+        problems.append(
+            f"nulls at carriers {nulls} lose symbols and can mislead real_symbol and min_variance; "
+            "use zero padding or another antenna"
         )
-        > 1
-        and carriers < 2 * order + 1,
-        f"Gao's condition figure is {condition or 0:.3g}, so real_symbol is ambiguous or needs a "
-        "high SNR; make from 1 to half of the symbols real": (condition or 0) > _POOR_CONDITION,
-        "the precoder leaves the equations of periodic singular; "
-        "put its peak at position 0": np.ptp(fmt.amplitudes) > 0
-        and np.isinf(precoder_condition(fmt, order)),
-    }
-    problems = [text for text, found in findings.items() if found]
+    if zeros:
+        problems.append(
+            f"the antennas share {len(zeros)} zero(s), which cross_relation and repetition cannot "
+            "see; lower the order or use another method"
+        )
+    if len(channel) > 1 and carriers < 2 * order + 1:
+        problems.append(
+            f"cross_relation needs {2 * order + 1} carriers and has {carriers}; occupy more"
+        )
+    if condition is not None and condition > _POOR_CONDITION:
+        problems.append(
+            f"Gao's condition figure is {condition:.3g}, so real_symbol is ambiguous or needs a "
+            "high SNR; make a quarter to a half of the symbols real"
+        )
+    if np.ptp(fmt.amplitudes) > 0 and np.isinf(precoder_condition(fmt, order)):
+        problems.append(
+            "the precoder leaves the equations of periodic singular; put its peak at position 0"
+        )
     return Identifiability(nulls, zeros, condition, problems)
