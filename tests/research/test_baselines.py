@@ -3,7 +3,7 @@ import pytest
 
 import gr_blindchan as bc
 from gr_blindchan import baselines, bounds
-from support import signals
+from support import flowgraph, signals
 
 SC = bc.block_format(16, 4)
 OFDM = SC.replace(carrier="ofdm")
@@ -72,6 +72,18 @@ def test_statistical_methods_converge(rng, case):
     samples = receive(rng, estimator, taps, 10000, snr_db=20)
     few, many = (estimator.estimate(part).taps for part in (samples[:, :2000], samples))
     assert signals.nmse_db(many, taps) < min(-35, signals.nmse_db(few, taps) - 10)
+
+
+@pytest.mark.parametrize("case", ONE_OF_EACH, ids=lambda case: case[0])
+@pytest.mark.parametrize("chunk", [None, 23])
+def test_a_flowgraph_gives_the_estimate_of_one_call(rng, case, chunk):
+    estimator, taps = make(*case), signals.random_taps(rng, ORDER + 1, case[2])
+    samples = receive(rng, estimator, taps, 100, snr_db=25)
+    block = bc.channel_estimator(make(*case), window=100)
+    sinks = flowgraph.run_chain(samples, block, chunk=chunk, outputs=case[2])
+    (tag,) = flowgraph.tags_named(sinks[0], "blindchan_estimate")
+    streamed = bc.channel_estimate.from_pmt(tag.value)
+    assert signals.nmse_db(streamed.taps, estimator.estimate(samples).taps) < -80
 
 
 @pytest.mark.parametrize("case", ONE_OF_EACH, ids=lambda case: case[0])
