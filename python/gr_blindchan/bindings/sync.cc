@@ -1,8 +1,109 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
+#include "sync_status.h"
+
+#include <gnuradio/blindchan/block_sync.h>
 
 namespace gr::blindchan::bindings {
+namespace {
 
-void bind_sync(py::module&) {}
+/*! Gathers the kernel's output into one array for each lock. */
+class array_synchronizer : private synchronizer::listener {
+public:
+    array_synchronizer(const block_format& format, const synchronizer::settings& chosen)
+        : d_kernel(format, chosen), d_block_len(format.total_len()), d_rows(d_kernel.streams())
+    {
+    }
+
+    py::list synchronize(const complex_array& samples, bool last)
+    {
+        d_kernel.push(rows_of(samples), row_length(samples), *this);
+        if (last)
+            d_kernel.finish(*this);
+        close_piece();
+        return std::exchange(d_pieces, py::list());
+    }
+
+    py::dict status() const { return to_dict(d_kernel.status()); }
+
+private:
+    void on_lock(const sync_status&) override {}
+
+    void on_blocks(const antenna_samples& streams, std::size_t blocks) override
+    {
+        for (std::size_t row = 0; row < d_rows.size(); ++row)
+            d_rows[row].insert(d_rows[row].end(), streams[row],
+                               streams[row] + blocks * d_block_len);
+    }
+
+    void on_loss() override { close_piece(); }
+
+    void close_piece()
+    {
+        const std::size_t length = d_rows.front().size();
+        if (length == 0)
+            return;
+        complex_array samples({d_rows.size(), length});
+        for (std::size_t row = 0; row < d_rows.size(); ++row) {
+            std::copy_n(d_rows[row].data(), length, samples.mutable_data() + row * length);
+            d_rows[row].clear();
+        }
+        d_pieces.append(py::make_tuple(samples, status()));
+    }
+
+    synchronizer d_kernel;
+    std::size_t d_block_len;
+    std::vector<std::vector<gr_complex>> d_rows;
+    py::list d_pieces;
+};
+
+template <typename Class, typename Factory>
+void define_constructor(Class& bound, Factory make)
+{
+    const synchronizer::settings usual;
+    bound.def(py::init([make](const block_format& format, int rx, std::optional<int> order,
+                              double max_frequency_offset, int samples_per_symbol) {
+                  return make(format, {rx, order, max_frequency_offset, samples_per_symbol});
+              }),
+              py::arg("fmt"), py::arg("rx") = usual.rx, py::arg("order") = py::none(),
+              py::arg("max_frequency_offset") = usual.max_frequency_offset,
+              py::arg("samples_per_symbol") = usual.samples_per_symbol);
+}
+
+} // namespace
+
+void bind_sync(py::module& module)
+{
+    py::class_<array_synchronizer> kernel(
+        module, "synchronizer",
+        "Finds a signal's blocks blindly, and removes DC, IQ imbalance, frequency offset (cycles "
+        "per sample) and clock offset.");
+    define_constructor(kernel,
+                       [](const block_format& format, const synchronizer::settings& chosen) {
+                           return std::make_unique<array_synchronizer>(format, chosen);
+                       });
+    kernel
+        .def("synchronize", &array_synchronizer::synchronize, py::arg("samples"),
+             py::arg("last") = true,
+             "Takes [rx, sample] and returns a pair for each lock: whole blocks as [stream, "
+             "sample], and the status after them. With last=False the stream goes on in the next "
+             "call, and so may a lock: status['locks'] is its number.")
+        .def("status", &array_synchronizer::status, "Lock state, offsets and levels, as a dict.");
+
+    py::class_<block_sync, gr::block, gr::basic_block, block_sync::sptr> block(
+        module, "block_sync",
+        "The synchronizer as a block: antennas in, whole blocks out, with a blindchan_sync tag at "
+        "each lock and a 'status' message port.");
+    define_constructor(block, &block_sync::make);
+    block.def(
+        "status",
+        [](const block_sync& self) {
+            const sync_status status = [&self] {
+                const py::gil_scoped_release release;
+                return self.status();
+            }();
+            return to_dict(status);
+        },
+        "Lock state, offsets and levels, as a dict.");
+}
 
 } // namespace gr::blindchan::bindings

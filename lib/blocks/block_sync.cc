@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindchan/block_sync.h>
+
+#include "blocks/queued_block.h"
+#include "blocks/sync_status_dict.h"
+
+#include <gnuradio/blindchan/tags.h>
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindchan {
+namespace {
+
+constexpr std::uint64_t status_interval = 1 << 20;
+// Of tags whose samples were left out, the newest so many wait for the next lock.
+constexpr std::ptrdiff_t max_stranded_tags = 1024;
+
+gr::io_signature::sptr complex_ports(int count)
+{
+    return gr::io_signature::make(count, count, sizeof(gr_complex));
+}
+
+class block_sync_impl : public block_sync, public queued_block, private synchronizer::listener {
+public:
+    block_sync_impl(const block_format& format,
+                    const synchronizer::settings& chosen,
+                    std::unique_ptr<synchronizer> kernel)
+        : gr::block("block_sync", complex_ports(chosen.rx), complex_ports(kernel->streams())),
+          d_kernel(std::move(kernel)),
+          d_block_len(format.total_len()),
+          d_oversampling(chosen.samples_per_symbol),
+          d_antennas(chosen.rx)
+    {
+        set_relative_rate(1, d_oversampling);
+        message_port_register_out(d_status_port);
+    }
+
+    sync_status status() const override
+    {
+        const std::lock_guard<std::mutex> lock(d_kernel_mutex);
+        return d_kernel->status();
+    }
+
+private:
+    void take(const gr_vector_const_void_star& items, std::size_t count) override
+    {
+        for (std::size_t antenna = 0; antenna < items.size(); ++antenna)
+            d_antennas[antenna] = static_cast<const gr_complex*>(items[antenna]);
+        d_kernel->push(d_antennas, count, *this);
+        forget_stranded_tags();
+        if ((taken() + count) / status_interval > taken() / status_interval)
+            publish();
+    }
+
+    void take_tag(const gr::tag_t& tag) override
+    {
+        if (tags::is_discontinuity(tag.key))
+            d_kernel->restart(*this);
+        if (!pmt::eq(tag.key, tags::sync_key()))
+            d_tags.push_back(tag);
+    }
+
+    void finish() override
+    {
+        d_kernel->finish(*this);
+        publish();
+    }
+
+    void on_lock(const sync_status& status) override
+    {
+        forget_stranded_tags();
+        emit_tag(emitted(), tags::sync_key(), to_dict(status));
+        publish();
+    }
+
+    void on_blocks(const antenna_samples& streams, std::size_t blocks) override
+    {
+        const std::size_t count = blocks * d_block_len;
+        if (!d_tags.empty())
+            pass_tags(count);
+        for (std::size_t port = 0; port < streams.size(); ++port)
+            emit(streams[port], count, static_cast<int>(port));
+    }
+
+    void on_loss() override { publish(); }
+
+    void pass_tags(std::size_t count)
+    {
+        const double rate = 1 + 1e-6 * d_kernel->status().clock_offset;
+        for (; !d_tags.empty(); d_tags.pop_front()) {
+            const gr::tag_t& tag = d_tags.front();
+            const double ahead = static_cast<double>(tag.offset) - d_kernel->position();
+            // Downstream, a discontinuity marks the start of a block.
+            const std::int64_t sample =
+                tags::is_discontinuity(tag.key) ? 0 : std::llround(std::max(0.0, ahead * rate));
+            const std::size_t item = sample / d_oversampling;
+            if (item >= count)
+                return;
+            emit_tag(emitted() + item, tag);
+        }
+    }
+
+    void forget_stranded_tags()
+    {
+        const auto reachable =
+            std::partition_point(d_tags.begin(), d_tags.end(), [this](const gr::tag_t& tag) {
+                return static_cast<double>(tag.offset) < d_kernel->position();
+            });
+        if (reachable - d_tags.begin() > max_stranded_tags)
+            d_tags.erase(d_tags.begin(), reachable - max_stranded_tags);
+    }
+
+    void publish() { message_port_pub(d_status_port, to_dict(d_kernel->status())); }
+
+    const pmt::pmt_t d_status_port = pmt::intern("status");
+    std::unique_ptr<synchronizer> d_kernel;
+    int d_block_len;
+    int d_oversampling;
+    antenna_samples d_antennas;
+    std::deque<gr::tag_t> d_tags;
+};
+
+} // namespace
+
+block_sync::sptr block_sync::make(const block_format& format, const synchronizer::settings& chosen)
+{
+    return gnuradio::make_block_sptr<block_sync_impl>(
+        format, chosen, std::make_unique<synchronizer>(format, chosen));
+}
+
+} // namespace gr::blindchan

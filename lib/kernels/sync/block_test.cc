@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/sync/block_test.h"
+
+#include <algorithm>
+
+namespace gr::blindchan::sync {
+namespace {
+
+// In nats. Bounds on one block keep an impulse or a gain step from deciding alone.
+constexpr double most_for = 14;
+constexpr double most_against = 10;
+constexpr double proof_of_signal = 27;
+constexpr double proof_of_end = 28;
+constexpr double doubt = 4;
+
+// Expecting no deeper a valley than this lets a block pass in a fade.
+constexpr double least_cp_ratio = 0.02;
+constexpr double least_zp_ratio = 0.05;
+// What is this far below the signal counts as noise, whatever its shape: a filter's tail, say.
+constexpr double negligible = 1e-3;
+
+} // namespace
+
+void block_test::expect(const valley& found, double colour)
+{
+    d_first = std::clamp(found.first, 0, d_plan.total - found.width);
+    d_width = found.width;
+    d_body_first = static_cast<int>(std::lround(found.centre - d_plan.valley_offset()));
+    d_body_first = std::clamp(d_body_first, -d_plan.total, d_plan.total - d_plan.body);
+    d_back = phasor(-two_pi * found.turn);
+    d_loud = d_plan.is_cp ? std::max(2 * found.power - found.mean, found.power) : found.top;
+    d_ratio = std::clamp(found.mean / d_loud, d_plan.is_cp ? least_cp_ratio : least_zp_ratio, 1.0);
+    d_log_ratio = std::log(d_ratio);
+    d_colour = colour;
+}
+
+// Powers per sample and antenna. With a prefix, those of the pairs' difference and sum.
+block_test::energies
+block_test::measure(const antenna_samples& rows, std::int64_t start, int width) const
+{
+    const int half = d_plan.body / 2;
+    double guard = 0;
+    double common = 0;
+    double halves[2] = {};
+    for (const gr_complex* row : rows) {
+        const gr_complex* early = row + start + d_first;
+        guard += energy(early, width);
+        if (d_plan.is_cp) {
+            guard += energy(early + d_plan.body, width);
+            common += (correlate(early + d_plan.body, early, width) * d_back).real();
+        } else {
+            halves[0] += energy(row + start + d_body_first, half);
+            halves[1] += energy(row + start + d_body_first + half, half);
+        }
+    }
+    const double share = 1.0 / (width * d_plan.rx);
+    if (d_plan.is_cp)
+        return {share * (guard / 2 - common), share * (guard / 2 + common)};
+    // The weaker half exposes a block of which only a part was sent.
+    return {share * guard, std::min(halves[0], halves[1]) / (half * d_plan.rx)};
+}
+
+void block_test::weigh(const antenna_samples& rows,
+                       int blocks,
+                       std::int64_t known,
+                       double* evidence) const
+{
+    for (int block = 0; block < blocks; ++block) {
+        const std::int64_t start = d_plan.samples(block + 1);
+        const std::int64_t left = known - start - d_first - (d_plan.is_cp ? d_plan.body : 0);
+        const int width = static_cast<int>(std::clamp<std::int64_t>(left, 1, d_width));
+        auto [quiet, loud] = measure(rows, start, width);
+        if (left < 1) {
+            evidence[block] = loud > d_loud / 16 ? 1 : -most_against;
+            continue;
+        }
+        // Two Gaussian groups whose variances have a known ratio or are equal, at any scale.
+        const int others = d_plan.is_cp ? width : d_plan.body / 2;
+        quiet = width * (quiet + negligible * d_loud);
+        loud = others * (loud + negligible * d_loud);
+        const double ratio = -width * d_log_ratio -
+                             (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
+        evidence[block] = std::clamp(ratio / d_colour, -most_against, most_for);
+    }
+}
+
+block_run run_from(const double* evidence, int first, int count)
+{
+    block_run run{first, first};
+    double sum = 0;
+    for (int block = first; block < count && !run.is_over; ++block) {
+        sum += evidence[block];
+        if (sum > run.evidence) {
+            run.evidence = sum;
+            run.end = block + 1;
+        }
+        run.is_over = sum < run.evidence - proof_of_end;
+    }
+    return run;
+}
+
+block_run first_run(const double* evidence, int count)
+{
+    int first = 0;
+    double sum = 0;
+    for (int block = 0; block < count; ++block) {
+        sum += evidence[block];
+        if (sum >= proof_of_signal) {
+            const block_run run = run_from(evidence, first, count);
+            if (run.length() >= min_run_blocks)
+                return run;
+            sum = 0;
+        }
+        if (sum <= 0) {
+            sum = 0;
+            first = block + 1;
+        }
+    }
+    return {};
+}
+
+block_run widened(block_run run, const double* evidence, int count)
+{
+    for (double sum = 0; run.first > 0 && (sum += evidence[run.first - 1]) > -doubt;)
+        --run.first;
+    for (double sum = 0; run.end < count && (sum += evidence[run.end]) > -doubt;)
+        ++run.end;
+    return run;
+}
+
+} // namespace gr::blindchan::sync

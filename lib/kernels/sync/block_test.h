@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/sync/guard_profile.h"
+
+namespace gr::blindchan::sync {
+
+/*! Tells, block by block, whether the guard is where a valley says. Gain does not matter to it. */
+class block_test {
+public:
+    explicit block_test(const sync_plan& plan) : d_plan(plan) {}
+
+    void expect(const valley& found, double colour);
+    /*!
+     * Log-likelihood ratios, block against noise, for profiles that begin one block after the
+     * rows' start. Only the first `known` samples of the rows are real.
+     */
+    void weigh(const antenna_samples& rows, int blocks, std::int64_t known, double* evidence) const;
+
+private:
+    struct energies {
+        double quiet = 0;
+        double loud = 0;
+    };
+
+    energies measure(const antenna_samples& rows, std::int64_t start, int width) const;
+
+    const sync_plan& d_plan;
+    int d_first = 0;
+    int d_width = 1;
+    int d_body_first = 0;
+    gr_complex d_back = 1;
+    double d_ratio = 1; // of quiet to loud power in a block
+    double d_log_ratio = 0;
+    double d_loud = 1;
+    double d_colour = 1;
+};
+
+/*! Blocks in a row that hold the signal. */
+struct block_run {
+    int first = 0;
+    int end = 0;
+    double evidence = 0;
+    bool is_over = false; //!< the blocks after it are clearly not the signal's
+
+    int length() const { return end - first; }
+};
+
+/*! The run from `first` that has the most evidence: Page's cumulative sum. */
+block_run run_from(const double* evidence, int first, int count);
+/*! The earliest run that chance cannot explain, or an empty one. */
+block_run first_run(const double* evidence, int count);
+/*! Takes in doubtful blocks at both ends, since a block of noise harms less than a lost one. */
+block_run widened(block_run run, const double* evidence, int count);
+
+} // namespace gr::blindchan::sync

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/sync/offset_finder.h"
+
+#include <numeric>
+
+namespace gr::blindchan::sync {
+namespace {
+
+constexpr int padding = 4;
+// Higher powers drown in noise, and the search for them takes long.
+constexpr int max_power = 16;
+
+} // namespace
+
+offset_finder::offset_finder(const sync_plan& plan, aligned_blocks& view)
+    : d_plan(plan),
+      d_view(view),
+      d_spectra(plan),
+      d_power(std::min(plan.format.constellation().symmetry(), max_power))
+{
+    if (!plan.format.is_ofdm())
+        d_padded_dft.emplace(padding * d_spectra.size() / plan.oversampling);
+}
+
+void offset_finder::acquire(stretch& signal)
+{
+    const bool is_free = d_plan.max_frequency > 0;
+    double& frequency = signal.start.frequency;
+    if (d_plan.format.is_ofdm()) {
+        if (is_free && !d_plan.is_cp)
+            find_fraction(signal);
+        transform(signal);
+        if (is_free)
+            frequency += static_cast<double>(emptiest_shift(frequency).first) / d_plan.body;
+        refine_on_carriers(signal);
+        refine_on_carriers(signal);
+    } else {
+        if (d_plan.oversampling > 1)
+            refine_on_roll_off(signal);
+        transform(signal);
+        if (is_free)
+            frequency += symbol_line(frequency, d_plan.max_frequency);
+    }
+    if (!is_free)
+        frequency = 0;
+}
+
+double offset_finder::frequency_error(stretch signal)
+{
+    transform(signal);
+    if (!d_plan.format.is_ofdm())
+        return symbol_line(0, 0.25 / d_plan.body);
+    return carrier_rotation(d_plan.format.active_bins(), signal.blocks).rate /
+           (d_power * d_plan.total);
+}
+
+void offset_finder::transform(const stretch& signal)
+{
+    d_view.render(signal.flaws, signal.start, signal.blocks);
+    d_spectra.transform(d_view);
+}
+
+void offset_finder::correct_drift(stretch& signal, double error, double variance) const
+{
+    const double drift = signal.start.drift + error;
+    if (!(variance < signal.drift_variance && std::abs(drift) < max_clock_offset))
+        return;
+    // The timing was found for the middle of the stretch.
+    signal.start.position -= error * static_cast<double>(d_plan.samples(signal.blocks)) / 2;
+    signal.start.drift = drift;
+    signal.drift_variance = variance;
+}
+
+std::vector<int> offset_finder::steps_in_range(double frequency, double step, double range) const
+{
+    const auto nearest = static_cast<int>(std::lround(-frequency / step));
+    const int side = frequency + nearest * step > 0 ? -1 : 1;
+    std::vector<int> steps{nearest};
+    for (int i = 1;; ++i) {
+        const int next = nearest + (i % 2 != 0 ? side : -side) * ((i + 1) / 2);
+        if (std::abs(frequency + next * step) > range + 0.1 / d_plan.body)
+            return steps;
+        steps.push_back(next);
+    }
+}
+
+rotation offset_finder::carrier_rotation(const std::vector<int>& bins, int max_lag) const
+{
+    std::vector<double> places;
+    for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
+        for (const int bin : bins)
+            places.push_back(static_cast<double>(d_plan.format.carrier_of(bin)) / d_plan.body);
+    }
+    complex_vector values(places.size() * d_spectra.blocks());
+    auto value = values.begin();
+    for (int block = 0; block < d_spectra.blocks(); ++block) {
+        for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
+            const gr_complex* spectrum = d_spectra.at(block, antenna);
+            for (const int bin : bins)
+                *value++ = spectrum[bin];
+        }
+    }
+    raise_angles(values, d_power);
+    return fit_rotation(values, places, 0, max_lag);
+}
+
+// The whole carriers of offset that leave the least on the empty ones, and how much that is.
+std::pair<int, double> offset_finder::emptiest_shift(double frequency) const
+{
+    std::vector<float> levels = d_spectra.powers();
+    for (float& level : levels)
+        level = std::log(level / static_cast<float>(d_spectra.blocks()) + 1e-3F);
+    std::vector<int> empty_bins;
+    for (int bin = 0; bin < d_plan.body; ++bin) {
+        if (d_plan.format.slot_alphabet(bin) == nullptr)
+            empty_bins.push_back(bin);
+    }
+    std::pair<int, double> best{0, std::numeric_limits<double>::infinity()};
+    for (const int shift : steps_in_range(frequency, 1.0 / d_plan.body, d_plan.max_frequency)) {
+        double sum = 0;
+        for (const int bin : empty_bins)
+            sum += levels[(bin + shift + 2 * d_plan.body) % d_plan.body];
+        if (sum < best.second)
+            best = {shift, sum};
+    }
+    return best;
+}
+
+// Tries fractions of a carrier, so close that the rotation can tell the rest. The right one keeps
+// the carriers apart; where noise hides that, it still leaves the least on the empty ones.
+void offset_finder::find_fraction(stretch& signal)
+{
+    const int count = 5 * std::max(d_power, 4) * d_plan.total / (2 * d_plan.body);
+    const double step = 1.0 / (count * d_plan.body);
+    std::vector<int> steps = steps_in_range(0, step, d_plan.max_frequency);
+    steps.resize(std::min<std::size_t>(steps.size(), count));
+    std::vector<int> bins(d_plan.body);
+    std::iota(bins.begin(), bins.end(), 0);
+
+    stretch trial = signal;
+    double clearest = rotation::min_significance;
+    double emptiest = std::numeric_limits<double>::infinity();
+    for (const int fraction : steps) {
+        trial.start.frequency = fraction * step;
+        transform(trial);
+        const rotation turning = carrier_rotation(bins, 1);
+        const double left = emptiest_shift(trial.start.frequency).second;
+        if (turning.significance > clearest) {
+            clearest = turning.significance;
+            emptiest = -std::numeric_limits<double>::infinity();
+            signal.start.frequency = fraction * step + turning.rate / (d_power * d_plan.total);
+        } else if (left < emptiest) {
+            emptiest = left;
+            signal.start.frequency = fraction * step;
+        }
+    }
+}
+
+void offset_finder::refine_on_carriers(stretch& signal)
+{
+    transform(signal);
+    const rotation turning = carrier_rotation(d_plan.format.active_bins(), signal.blocks);
+    const double gain = d_power * d_plan.total;
+    signal.start.frequency += turning.rate / gain;
+    correct_drift(signal, -turning.slope / gain, turning.slope_variance / (gain * gain));
+}
+
+// In the pulse's roll-off, bins one symbol rate apart hold the same data. The angle between them
+// turns with the timing alone.
+void offset_finder::refine_on_roll_off(stretch& signal)
+{
+    transform(signal);
+    const int rate = d_spectra.size() / 2;
+    const int reach = rate / 7;
+    complex_vector values;
+    for (int block = 0; block < signal.blocks; ++block) {
+        for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
+            const gr_complex* spectrum = d_spectra.at(block, antenna);
+            for (int bin = rate / 2 - reach; bin <= rate / 2 + reach; ++bin)
+                values.push_back(spectrum[bin] * std::conj(spectrum[bin + rate]));
+        }
+    }
+    raise_angles(values, 1);
+    const rotation turning = fit_rotation(values, std::vector(values.size() / signal.blocks, 0.0));
+    const double gain = d_plan.total / 2.0;
+    correct_drift(signal, -turning.rate / gain, turning.rate_variance / (gain * gain));
+}
+
+// The line in the symbols' power: roughly within blocks, which phase noise spares, then across.
+std::optional<double>
+offset_finder::line_of(complex_vector symbols, int power, double frequency, double range)
+{
+    raise_angles(symbols, power);
+    const int size = d_padded_dft->size();
+    const int length = size / padding;
+    const int blocks = d_spectra.blocks();
+    complex_vector padded(size);
+    complex_vector spectra(static_cast<std::size_t>(blocks) * size);
+    std::vector<float> periodogram(size);
+    for (std::int64_t block = 0; block < blocks; ++block) {
+        std::copy_n(&symbols[block * length], length, padded.begin());
+        d_padded_dft->forward(&spectra[block * size], padded.data());
+        add_power(periodogram.data(), &spectra[block * size], size);
+    }
+
+    const int stride = d_plan.is_cp ? padding * power : 1;
+    const double step = static_cast<double>(stride) / (size * power * d_plan.oversampling);
+    const auto bin_of = [&](int steps) { return (steps * stride % size + size) % size; };
+    const std::vector<int> steps = steps_in_range(frequency, step, range);
+    const int best = *std::max_element(steps.begin(), steps.end(), [&](int a, int b) {
+        return periodogram[bin_of(a)] < periodogram[bin_of(b)];
+    });
+
+    complex_vector line(blocks);
+    for (std::int64_t block = 0; block < blocks; ++block)
+        line[block] = spectra[block * size + bin_of(best)] / std::sqrt(static_cast<float>(length));
+    const double gain = power * d_plan.total;
+    const rotation turning = fit_rotation(line, {0.0}, best * step * gain);
+    // The strongest of many bins of noise is above their mean.
+    const double bias = periodogram[bin_of(best)] / (static_cast<double>(blocks) * length);
+    if (turning.significance < rotation::min_significance * std::min(bias, 3.0) ||
+        !turning.is_found())
+        return {};
+    return turning.rate / gain;
+}
+
+double offset_finder::symbol_line(double frequency, double range)
+{
+    // The square shows through most channels. The equalizer may turn real symbols into pairs.
+    if (d_power == 2) {
+        if (const auto line = line_of(d_spectra.received_symbols(), 2, frequency, range))
+            return *line;
+    }
+    const int power = d_power == 2 ? 4 : d_power;
+    return line_of(d_spectra.equalized_symbols(), power, frequency, range).value_or(0);
+}
+
+} // namespace gr::blindchan::sync

@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindchan/synchronizer.h>
+
+#include "kernels/core/require.h"
+#include "kernels/sync/tracker.h"
+
+namespace gr::blindchan {
+
+/*!
+ * Searches, acquires and tracks in turn. Every step waits for a fixed amount of input and reads no
+ * more than that, which is why the cutting of the input does not matter.
+ */
+class synchronizer::engine {
+public:
+    engine(const block_format& format, const settings& chosen)
+        : d_plan(format, chosen),
+          d_store(d_plan),
+          d_view(d_plan, d_store),
+          d_offsets(d_plan, d_view),
+          d_searcher(d_plan, d_store, d_view),
+          d_acquisition(d_plan, d_store, d_view, d_offsets),
+          d_phases(streams()),
+          d_streams(streams())
+    {
+    }
+
+    void push(const antenna_samples& samples, std::size_t count, listener& output)
+    {
+        require(static_cast<int>(samples.size()) == d_plan.rx, "samples are of ", samples.size(),
+                " antennas; give ", d_plan.rx, ", or change rx");
+        for (std::size_t done = 0; done < count;) {
+            done += d_store.append(samples, done, count - done);
+            run(output);
+        }
+    }
+
+    void flush(listener& output)
+    {
+        d_store.close();
+        run(output);
+        d_store.reopen();
+        d_searcher.start_at(d_store.end());
+    }
+
+    sync_status status() const
+    {
+        sync_status status = d_status;
+        status.locked = d_tracker.has_value();
+        if (d_tracker)
+            d_tracker->describe(status);
+        else
+            status.failure = failure();
+        if (!d_tracker && status.locks == 0)
+            status.level_db = sync::decibels(d_searcher.level());
+        return status;
+    }
+
+    int streams() const { return d_plan.rx * d_plan.oversampling; }
+
+    double position() const
+    {
+        if (d_tracker)
+            return d_tracker->position();
+        return d_sighting ? d_sighting->earliest : d_searcher.earliest();
+    }
+
+private:
+    void run(listener& output)
+    {
+        while (d_tracker ? track(output) : d_sighting ? acquire(output) : search())
+            d_store.release(d_view.first_read(position()));
+    }
+
+    bool search()
+    {
+        if (!d_searcher.can_step())
+            return false;
+        d_sighting = d_searcher.step();
+        return true;
+    }
+
+    bool acquire(listener& output)
+    {
+        if (!d_acquisition.is_ready(*d_sighting))
+            return false;
+        const std::optional<sync::lock_start> start = d_acquisition.acquire(*d_sighting);
+        d_sighting.reset();
+        if (start) {
+            d_tracker.emplace(d_plan, d_store, d_view, d_offsets, *start);
+            d_status.first_sample = std::llround(start->start.position);
+            ++d_status.locks;
+            output.on_lock(status());
+        }
+        return true;
+    }
+
+    bool track(listener& output)
+    {
+        if (!d_tracker->can_step())
+            return false;
+        const int blocks = d_tracker->next_blocks();
+        d_status.blocks += blocks;
+        if (blocks > 0)
+            output.on_blocks(streams_of(d_view.from(0), blocks), blocks);
+        d_tracker->advance(blocks);
+        if (d_tracker->is_lost()) {
+            d_tracker->describe(d_status);
+            d_searcher.start_at(std::llround(d_tracker->position()));
+            d_tracker.reset();
+            output.on_loss();
+        }
+        return true;
+    }
+
+    const antenna_samples& streams_of(const antenna_samples& rows, int blocks)
+    {
+        if (d_plan.oversampling == 1)
+            return rows;
+        const std::size_t count = d_plan.samples(blocks) / 2;
+        for (int stream = 0; stream < streams(); ++stream) {
+            d_phases[stream].resize(count);
+            gr_complex* out = d_phases[stream].data();
+            const gr_complex* in = rows[stream / 2] + stream % 2;
+            for (std::size_t i = 0; i < count; ++i)
+                out[i] = in[2 * i];
+            d_streams[stream] = out;
+        }
+        return d_streams;
+    }
+
+    std::string failure() const
+    {
+        if (d_status.locks > 0)
+            return "the signal ended or was lost; check the transmitter if it should be sending";
+        if (d_sighting || d_store.end() < d_plan.samples(sync::min_run_blocks) ||
+            d_searcher.position() == 0)
+            return "too few samples to find the blocks; give more";
+        if (d_searcher.varying_level() > 1e-5 * d_searcher.level())
+            return concatenate("no signal with ", d_plan.is_cp ? "a cyclic prefix" : "zero padding",
+                               " of ", d_plan.guard, " in every ", d_plan.total,
+                               " samples; check the waveform, sample rate, frequency and gain");
+        if (d_store.was_invalid(d_searcher.position() - d_plan.samples(sync::group_blocks)))
+            return "the samples are NaN, infinite or huge; check the source and its datatype";
+        return "the samples are all zero or constant; check the source and its gain";
+    }
+
+    sync::sync_plan d_plan;
+    sync::sample_store d_store;
+    sync::aligned_blocks d_view;
+    sync::offset_finder d_offsets;
+    sync::searcher d_searcher;
+    sync::acquisition d_acquisition;
+    std::optional<sync::sighting> d_sighting;
+    std::optional<sync::tracker> d_tracker;
+    std::vector<complex_vector> d_phases;
+    antenna_samples d_streams;
+    sync_status d_status;
+};
+
+synchronizer::synchronizer(const block_format& format, const settings& chosen)
+    : d_engine(std::make_unique<engine>(format, chosen))
+{
+}
+
+synchronizer::~synchronizer() = default;
+
+void synchronizer::push(const antenna_samples& samples, std::size_t count, listener& output)
+{
+    d_engine->push(samples, count, output);
+}
+
+void synchronizer::finish(listener& output)
+{
+    d_engine->flush(output);
+}
+
+void synchronizer::restart(listener& output)
+{
+    d_engine->flush(output);
+}
+
+sync_status synchronizer::status() const
+{
+    return d_engine->status();
+}
+
+int synchronizer::streams() const
+{
+    return d_engine->streams();
+}
+
+double synchronizer::position() const
+{
+    return d_engine->position();
+}
+
+} // namespace gr::blindchan

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/sync/timing_loop.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindchan::sync {
+namespace {
+
+// The settled loop's time constant. It follows a crystal that warms up, and little of the fading.
+constexpr double settled_blocks = 4096;
+constexpr double reading_interval_blocks = 128;
+// The channel may change within the first window, which makes its estimate seem too sure.
+constexpr double least_drift_error = 0.3e-6;
+constexpr double least_reading_variance = 1e-4;
+// The most delay drift that pulling back may leave to the equalizer.
+constexpr double max_pull = 10e-6;
+
+} // namespace
+
+timing_loop::timing_loop(const sync_plan& plan, const timing_start& start)
+    : d_plan(plan),
+      d_centroid(start.centroid),
+      d_centre(start.centre),
+      d_reading_variance(std::max(start.reading_variance, least_reading_variance)),
+      d_drift(start.drift),
+      d_late_variance(d_reading_variance),
+      d_drift_variance(start.drift_variance + least_drift_error * least_drift_error),
+      d_is_steering(start.drift != 0),
+      d_steering(start.drift)
+{
+}
+
+void timing_loop::advance(int blocks)
+{
+    const auto time = static_cast<double>(d_plan.samples(blocks));
+    d_age += time;
+    d_late += (d_drift - d_steering) * time;
+    d_late_variance += time * (2 * d_covariance + time * d_drift_variance);
+    d_covariance += time * d_drift_variance;
+    d_drift_variance += time * d_reading_variance * reading_interval_blocks * d_plan.total /
+                        std::pow(settled_blocks * d_plan.total, 4);
+}
+
+void timing_loop::read(double centroid, double centre)
+{
+    const double surprise = centroid - d_centroid - d_late;
+    const double squared = surprise * surprise;
+    if (squared > 25 * (d_late_variance + d_reading_variance)) {
+        // A step, as from a few lost samples. Only steps that come often tell of the clock.
+        d_late_variance += squared;
+        d_drift_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2);
+        d_last_step = d_age;
+    }
+    const double spread = d_late_variance + d_reading_variance;
+    d_late += d_late_variance / spread * surprise;
+    d_drift += d_covariance / spread * surprise;
+    d_drift = std::clamp(d_drift, -max_clock_offset, max_clock_offset);
+    d_drift_variance -= d_covariance * d_covariance / spread;
+    d_covariance *= d_reading_variance / spread;
+    d_late_variance *= d_reading_variance / spread;
+    d_reading_variance += (std::min(squared, 9 * d_reading_variance) - d_reading_variance) / 16;
+    d_reading_variance = std::max(d_reading_variance, least_reading_variance);
+
+    // A signal that fills the band suffers from any interpolation, so it gets more slack.
+    const double slack = d_plan.bandwidth < 0.97 ? 0.2 : std::max(0.5, d_plan.guard / 8.0);
+    d_is_steering |= std::abs(d_late) > slack && is_significant(d_drift, d_drift_variance);
+    if (!d_is_steering)
+        return;
+    // In the long run it is the floor that must stay in place, whichever path is the strongest.
+    d_centroid += (centroid - centre + d_centre - d_centroid) / 512;
+    const double pull = d_late / (settled_blocks * d_plan.total);
+    d_steering = d_drift + std::clamp(pull, -max_pull, max_pull);
+}
+
+} // namespace gr::blindchan::sync

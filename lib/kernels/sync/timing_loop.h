@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/sync/sync_plan.h"
+
+namespace gr::blindchan::sync {
+
+/*! What the first blocks of a lock told of its timing. */
+struct timing_start {
+    double drift = 0;
+    double drift_variance = 0;
+    double centroid = 0;         //!< where the valley is to be held
+    double centre = 0;           //!< where its floor then is
+    double reading_variance = 0; //!< of one centroid
+    int reading_blocks = 0;      //!< the blocks in one reading
+};
+
+/*!
+ * A Kalman filter on the valley's place and the clock offset. It steers by the rate alone, so the
+ * output never jumps, and not at all until the clocks are seen to differ: resampling is not free.
+ */
+class timing_loop {
+public:
+    timing_loop(const sync_plan& plan, const timing_start& start);
+
+    /*! Whether a first estimate is worth resampling for. */
+    static bool is_significant(double drift, double variance)
+    {
+        return drift * drift > 16 * variance;
+    }
+
+    void advance(int blocks);
+    void read(double centroid, double centre);
+
+    /*! The drift to resample with. */
+    double steering() const { return d_steering; }
+    double drift() const { return d_is_steering ? d_drift : 0; }
+    /*! How many samples late the signal is in the output. */
+    double lateness() const { return d_late; }
+
+private:
+    const sync_plan& d_plan;
+    double d_centroid;
+    double d_centre;
+    double d_reading_variance;
+    double d_late = 0;
+    double d_drift;
+    double d_late_variance;
+    double d_covariance = 0;
+    double d_drift_variance;
+    bool d_is_steering;
+    double d_steering;
+    double d_age = 0; // in samples, as is the next
+    double d_last_step = 0;
+};
+
+} // namespace gr::blindchan::sync

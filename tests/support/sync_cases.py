@@ -1,0 +1,73 @@
+"""Links with known offsets, and the score of a synchronizer's output."""
+
+import gr_blindchan as bc
+import numpy as np
+
+from . import impairments, signals
+
+CARRIERS = [*range(-26, 0), *range(1, 27)]
+WAVEFORMS = {
+    "ofdm": ({"carrier": "ofdm", "occupied_carriers": CARRIERS}, 1),
+    "ofdm-zp": ({"carrier": "ofdm", "guard": "zp", "occupied_carriers": CARRIERS}, 1),
+    "sc-real": ({"real_symbols": 4}, 2),
+    "sc-precoded": ({"tau": 0.9}, 2),
+    "sc-zp": ({"guard": "zp"}, 2),
+}
+
+
+class Link:
+    """Random blocks of one waveform, and a random channel of three paths off the sample grid."""
+
+    def __init__(self, name, seed, blocks, rx=1, **changes):
+        options, self.sps = WAVEFORMS[name]
+        self.fmt = bc.block_format(**{**options, **changes})
+        self.rng = np.random.default_rng(seed)
+        self.rx, self.blocks = rx, blocks
+        self.block = self.fmt.block_len + self.fmt.guard_len
+        self.symbols = signals.random_symbols(self.rng, self.fmt, blocks)
+        self.sent = signals.modulate(self.rng, self.fmt, self.symbols)
+        if self.sps == 2:
+            self.sent = impairments.root_raised_cosine(self.sent)
+        self.paths = impairments.random_paths(self.rng, rx=rx)
+
+    def receive(self, **flaws):
+        return impairments.receive(self.rng, self.sent, self.paths, **flaws)
+
+    def synchronizer(self, kind=bc.synchronizer, **options):
+        return kind(self.fmt, rx=self.rx, samples_per_symbol=self.sps, **options)
+
+    def count(self, streams):
+        return streams.shape[1] / self.block
+
+    def spectra(self, streams):
+        """[stream, block, bin]"""
+        blocks = streams.reshape(len(streams), -1, self.block).astype(complex)
+        size, guard = self.fmt.block_len, self.fmt.guard_len
+        if self.fmt.guard == "cp":
+            return np.fft.fft(blocks[..., guard:])
+        blocks[..., :guard] += blocks[..., size:]
+        return np.fft.fft(blocks[..., :size])
+
+    def fit_db(self, streams, first=0):
+        """How well one fixed channel and a phase per block explain the output, given the data."""
+        got = self.spectra(streams)
+        sent = signals.modulate(self.rng, self.fmt, self.symbols[first : first + got.shape[1]])
+        sent = self.spectra(sent[None])
+        used = np.mean(abs(sent[0]) ** 2, axis=0) > 1e-6
+        got, sent = got[..., used], sent[..., used]
+        near = slice(0, 4)
+        for _ in range(3):
+            channel = np.sum((got * sent.conj())[:, near], 1) / np.sum(abs(sent[:, near]) ** 2, 1)
+            model = channel[:, None] * sent
+            error = np.mean(abs(got - model) ** 2)
+            got = got * np.exp(-1j * np.angle(np.sum(got * model.conj(), (0, 2))))[:, None]
+            near = slice(None)
+        return 10 * np.log10(np.mean(abs(model) ** 2) / error)
+
+    def ideal_fit_db(self, snr_db, linewidth=0.0):
+        """The same with no offset, DC or imbalance to remove, and the best timing."""
+        samples = self.receive(snr_db=snr_db, linewidth=linewidth, before=100, after=100)
+        centre = round((self.paths[0].min() + self.paths[0].max()) / 2)
+        start = 100 + centre - self.sps * self.fmt.guard_len // 2
+        cut = samples[:, start : start + len(self.sent)]
+        return self.fit_db(np.vstack([row.reshape(-1, self.sps).T for row in cut]))
