@@ -83,8 +83,8 @@ def _floors(score: Score, rng: np.random.Generator, snr_db: float) -> dict[str, 
     return scores
 
 
-def _best_floor(outcome: Outcome) -> float:
-    return min(_TAUS, key=lambda tau: outcome.value(f"tau {tau}", 16))
+def _best_floor(snr_db: float, outcome: Outcome) -> float:
+    return min(_TAUS, key=lambda tau: outcome.value(f"tau {tau}", snr_db))
 
 
 def _comparison(rng: np.random.Generator, snr_db: float) -> dict[str, float]:
@@ -106,7 +106,7 @@ def _comparison(rng: np.random.Generator, snr_db: float) -> dict[str, float]:
 def _lead_claim(panel: str) -> Claim:
     gaps = [gap(f"{panel}: linear_precoding, {c}", f"{panel}: periodic", 15) for c in _CODINGS]
     text = f"better {panel} than linear_precoding at 15 dB; least lead"
-    return Claim(text, lambda outcome: min(lead(outcome) for lead in gaps), 0)
+    return Claim(text, lambda outcome: min(lead(outcome) for lead in gaps), 1)
 
 
 # fmt: off
@@ -145,12 +145,17 @@ EXPERIMENTS = [
                       least_step([f"tau {tau}" for tau in _TAUS[::-1]], 20), 0)]),
     Experiment(
         "chen-fig-6", "simulation 4, error rates with zero forcing on channel (5.1)",
-        partial(_floors, _zf_ber), _SNRS, (8, 12, 16, 20),
-        trials=300, quick_trials=60, panels=[BER],
-        claims=[Claim("the best tau at 16 dB is near 0.9", _best_floor, 0.8, 0.94, "")]),
+        partial(_floors, _zf_ber), _SNRS, (4, 8, 12, 16),
+        trials=300, quick_trials=50, panels=[BER],
+        claims=[
+            *(Claim(f"the best tau at {snr_db} dB is 0.9 or next to it",
+                    partial(_best_floor, snr_db), 0.8, 0.92, "") for snr_db in (8, 16)),
+            *(Claim(f"fewer errors with tau 0.9 than 0.8 at {snr_db} dB",
+                    gap("tau 0.8", "tau 0.9", snr_db), 0) for snr_db in (8, 16)),
+        ]),
     Experiment(
         "chen-fig-7", "simulation 5, against Zeng's linear precoding on channel (5.1)",
-        _comparison, range(0, 26, 5), (5, 15), trials=300, quick_trials=25,
+        _comparison, range(0, 26, 5), (5, 15), trials=300, quick_trials=50,
         panels=[Panel("estimation"), BER._replace(title="detection")],
         claims=[_lead_claim("estimation"), _lead_claim("detection")]),
 ]

@@ -208,8 +208,8 @@ EXPERIMENTS = [
         ]),
     Experiment(
         "gao-fig-10", "example 6, error rates with blocks of 64 and 17 taps",
-        partial(_real_counts, Link.ber, _LARGE, _LARGE_COUNTS), _SNRS, (20, 30),
-        trials=100, quick_trials=10, panels=[BER],
+        partial(_real_counts, Link.ber, _LARGE, _LARGE_COUNTS), _SNRS, (10, 20),
+        trials=100, quick_trials=12, panels=[BER],
         claims=[Claim("fewer errors with m = 32 than 1 at 20 dB", gap("m = 1", "m = 32", 20), 0)]),
 ]
 # fmt: on

@@ -164,7 +164,8 @@ EXPERIMENTS = [
                       spread(_CONSTELLATIONS, 30), high=3)]),
     Experiment(
         "wang-fig-9", "BPSK error rate on channel (10), estimated from one block",
-        _error_rates, range(0, 21, 2), range(0, 21, 4), trials=2000, quick_trials=200, panels=[BER],
+        _error_rates, range(0, 21, 2), range(0, 17, 4),
+        trials=2000, quick_trials=150, panels=[BER],
         claims=[Claim("the SNR lost to the estimate shrinks as the SNR grows from 0 to 8 dB",
                       lambda run: _snr_loss(run, 0) - _snr_loss(run, 8), 0)]),
 ]
