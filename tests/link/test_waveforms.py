@@ -47,6 +47,8 @@ def test_files_as_people_save_them(encoding, tmp_path):
         ('{"version": 1, "version": 2}', "two values"),
         ([], "this is no waveform"),
         (OWN | {"version": 2}, "version 2 is unknown"),
+        (OWN | {"version": "1"}, "version is '1'; give a whole number"),
+        (OWN | {"format": {"tau": float("nan")}}, "tau is nan"),
         (OWN | {"methd": "auto"}, "'methd' is unknown; use method$"),
         (OWN | {"samples_per_symbol": 3}, "give 1 or 2"),
         (OWN | {"payload_len": 0}, "from 1 to 4095"),

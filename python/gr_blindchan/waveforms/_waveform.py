@@ -140,8 +140,9 @@ def _number(text: str) -> int | float:
 def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     content: dict[str, Any] = {}
     for key, value in pairs:
-        if content.setdefault(key, value) != value:
+        if key in content and content[key] != value:
             raise ValueError(f"{key!r} has two values")
+        content[key] = value
     return content
 
 
@@ -149,6 +150,7 @@ def _from_content(content: Any, name: str, origin: str) -> Waveform:
     try:
         if not isinstance(content, dict) or "version" not in content or "format" not in content:
             raise ValueError('this is no waveform; give an object with "version" and "format"')
+        _check_types({"version": content["version"]}, _KEYS)
         if content["version"] != _VERSION:
             raise ValueError(
                 f"version {content['version']!r} is unknown; "

@@ -1,0 +1,256 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A SoapySDR device with a HackRF's habits, which loops transmit to receive through a file.
+//
+//     driver=blindchan_test,air=FILE[,overflow=BUFFER][,channels=2]
+//
+// It has 8 bits and does not clamp what it sends. It sends only full buffers, and drops those that
+// wait when it closes. It receives with an echo, an oscillator error, DC and noise, and loses the
+// numbered buffer in an overflow. No clock paces the signal, so a slow machine loses nothing else.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <deque>
+#include <random>
+#include <thread>
+
+namespace {
+
+using sample = std::complex<float>;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using SoapySDR::Stream;
+using std::size_t;
+
+constexpr size_t buffer_len = 131072;
+constexpr size_t waiting_buffers = 15;
+constexpr double oscillator_error = 40e-6;
+
+struct air_buffer {
+    double frequency = 0;
+    std::array<std::int8_t, 2 * buffer_len> parts{};
+};
+
+class air_file {
+public:
+    air_file(const std::string& path, int flags) : d_number(open(path.c_str(), flags, 0600))
+    {
+        if (d_number < 0)
+            throw std::runtime_error("cannot open " + path);
+    }
+    air_file(const air_file&) = delete;
+    air_file& operator=(const air_file&) = delete;
+    ~air_file() { close(d_number); }
+    int number() const { return d_number; }
+
+private:
+    int d_number;
+};
+
+class sender {
+public:
+    // The lock tells receivers that the end of the file is not the end of the signal.
+    explicit sender(const std::string& path) : d_air(path, O_WRONLY | O_CREAT | O_APPEND)
+    {
+        flock(d_air.number(), LOCK_EX);
+    }
+
+    int send(const sample* samples, size_t count, double frequency)
+    {
+        count = std::min(count, buffer_len - d_filled);
+        for (size_t i = 0; i < count; ++i, ++d_filled) {
+            d_waiting.back().parts[2 * d_filled] = wrapped(samples[i].real());
+            d_waiting.back().parts[2 * d_filled + 1] = wrapped(samples[i].imag());
+        }
+        if (d_filled == buffer_len) {
+            d_waiting.emplace_back();
+            d_filled = 0;
+        }
+        if (d_waiting.size() > waiting_buffers) {
+            d_waiting.front().frequency = frequency;
+            if (write(d_air.number(), &d_waiting.front(), sizeof(air_buffer)) < 0)
+                return SOAPY_SDR_STREAM_ERROR;
+            d_waiting.pop_front();
+        }
+        return static_cast<int>(count);
+    }
+
+private:
+    static std::int8_t wrapped(float part)
+    {
+        return static_cast<std::int8_t>(static_cast<int>(part * 127));
+    }
+
+    air_file d_air;
+    std::deque<air_buffer> d_waiting{1};
+    size_t d_filled = 0;
+};
+
+class listener {
+public:
+    listener(const std::string& path, size_t channels, long overflow)
+        : d_air(path, O_RDONLY | O_CREAT), d_channels(channels), d_overflow(overflow)
+    {
+    }
+
+    int receive(void* const* outputs, size_t count, double frequency, double rate)
+    {
+        if (d_next == buffer_len)
+            if (const int error = load_buffer(rate))
+                return error;
+        count = std::min(count, buffer_len - d_next);
+        const double step = (d_buffer->frequency * (1 + oscillator_error) - frequency) / rate;
+        const float level = std::abs(step) < 0.5 ? 1.0F / 128 : 0;
+        for (size_t i = 0; i < count; ++i, ++d_next) {
+            std::copy_backward(d_past.begin(), d_past.end() - 1, d_past.end());
+            d_past[0] = sample(d_buffer->parts[2 * d_next], d_buffer->parts[2 * d_next + 1]);
+            d_cycles = std::remainder(d_cycles + step, 1);
+            const sample turn = std::polar(level, static_cast<float>(2 * M_PI * d_cycles));
+            for (size_t channel = 0; channel < d_channels; ++channel) {
+                const sample echo = sample(0.2F, 0.3F) * d_past[2 + 3 * channel];
+                const sample heard = (d_past[0] + echo) * turn + sample(0.03F, -0.02F);
+                static_cast<sample*>(outputs[channel])[i] = {digitized(heard.real()),
+                                                             digitized(heard.imag())};
+            }
+        }
+        return static_cast<int>(count);
+    }
+
+private:
+    int load_buffer(double rate)
+    {
+        const bool is_quiet = flock(d_air.number(), LOCK_SH | LOCK_NB) == 0;
+        const ssize_t size = pread(d_air.number(), d_buffer.get(), sizeof(air_buffer),
+                                   static_cast<off_t>(d_loaded * sizeof(air_buffer)));
+        flock(d_air.number(), LOCK_UN);
+        if (size != sizeof(air_buffer)) {
+            std::this_thread::sleep_for(std::chrono::duration<double>(buffer_len / rate));
+            if (!is_quiet)
+                return SOAPY_SDR_TIMEOUT;
+            d_buffer->parts.fill(0);
+        } else if (d_loaded++ == d_overflow) {
+            return SOAPY_SDR_OVERFLOW;
+        }
+        d_next = 0;
+        return 0;
+    }
+
+    float digitized(float part)
+    {
+        return std::clamp(std::round(part * 128 + d_noise(d_random)), -128.0F, 127.0F) / 128;
+    }
+
+    air_file d_air;
+    size_t d_channels;
+    long d_overflow;
+    long d_loaded = 0;
+    std::unique_ptr<air_buffer> d_buffer = std::make_unique<air_buffer>();
+    size_t d_next = buffer_len - 12345; // it begins with noise alone
+    std::array<sample, 6> d_past{};
+    double d_cycles = 0;
+    std::minstd_rand d_random;
+    std::normal_distribution<float> d_noise{0, 0.7F};
+};
+
+class test_device : public SoapySDR::Device {
+public:
+    explicit test_device(Kwargs arguments) : d_arguments(std::move(arguments))
+    {
+        d_arguments.insert({{"overflow", "-1"}, {"channels", "1"}});
+    }
+
+    std::string getDriverKey() const override { return "blindchan_test"; }
+    size_t getNumChannels(int) const override { return std::stoul(d_arguments.at("channels")); }
+    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    std::vector<std::string> listGains(int, size_t) const override { return {"LNA", "AMP", "VGA"}; }
+    Range getGainRange(int, size_t, const std::string&) const override { return {0, 40, 1}; }
+
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    RangeList getFrequencyRange(int, size_t, const std::string& name) const override
+    {
+        return {name == "RF" ? Range(1e6, 6e9) : Range(0, 0)};
+    }
+    void setFrequency(int way, size_t, const std::string& name, double hz, const Kwargs&) override
+    {
+        if (name == "RF")
+            d_frequencies.at(way) = hz;
+    }
+    double getFrequency(int way, size_t, const std::string& name) const override
+    {
+        return name == "RF" ? d_frequencies.at(way) : 0;
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override { return {{1e6, 20e6}}; }
+    RangeList getBandwidthRange(int, size_t) const override { return {{0, 28e6}}; }
+    void setSampleRate(int, size_t, double rate) override { d_rate = 1e3 * std::round(rate / 1e3); }
+    double getSampleRate(int, size_t) const override { return d_rate; }
+
+    Stream* setupStream(int way,
+                        const std::string& format,
+                        const std::vector<size_t>& channels,
+                        const Kwargs&) override
+    {
+        if (format != SOAPY_SDR_CF32)
+            throw std::runtime_error("the test device streams only CF32");
+        if (way == SOAPY_SDR_TX) {
+            d_sender = std::make_unique<sender>(d_arguments.at("air"));
+            return reinterpret_cast<Stream*>(d_sender.get());
+        }
+        d_listener = std::make_unique<listener>(d_arguments.at("air"), channels.size(),
+                                                std::stol(d_arguments.at("overflow")));
+        return reinterpret_cast<Stream*>(d_listener.get());
+    }
+    void closeStream(Stream* stream) override
+    {
+        if (stream == reinterpret_cast<Stream*>(d_sender.get()))
+            d_sender.reset();
+    }
+    size_t getStreamMTU(Stream*) const override { return buffer_len; }
+    int activateStream(Stream*, int, long long, size_t) override { return 0; }
+    int deactivateStream(Stream*, int, long long) override { return 0; }
+
+    int writeStream(Stream*, const void* const* in, size_t count, int&, long long, long) override
+    {
+        return d_sender->send(static_cast<const sample*>(in[0]), count,
+                              d_frequencies[SOAPY_SDR_TX]);
+    }
+    int readStream(Stream*, void* const* out, size_t count, int& flags, long long&, long) override
+    {
+        flags = 0;
+        return d_listener->receive(out, count, d_frequencies[SOAPY_SDR_RX], d_rate);
+    }
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
+    {
+        std::this_thread::sleep_for(std::chrono::microseconds(timeout_us));
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+private:
+    Kwargs d_arguments;
+    std::array<double, 2> d_frequencies{};
+    double d_rate = 8e6;
+    std::unique_ptr<sender> d_sender;
+    std::unique_ptr<listener> d_listener;
+};
+
+SoapySDR::KwargsList find_device(const Kwargs& arguments)
+{
+    return arguments.count("air") != 0 ? SoapySDR::KwargsList{arguments} : SoapySDR::KwargsList{};
+}
+
+SoapySDR::Device* make_device(const Kwargs& arguments)
+{
+    return new test_device(arguments);
+}
+
+const SoapySDR::Registry
+    registration("blindchan_test", find_device, make_device, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
