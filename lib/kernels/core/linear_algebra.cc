@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/core/lapack_calls.h"
+#include "kernels/core/wide_products.h"
 
 #include <algorithm>
 #include <cmath>
@@ -24,6 +25,8 @@ Matrix product(const Matrix& a, const Matrix& b, form of_a, form of_b)
 template <typename Matrix>
 void add_outer_products(Matrix& sum, const Matrix& x, Index count)
 {
+    if (has_wide_products(x.rows()))
+        return add_wide_products(sum, x, count, 1);
     call<Matrix>(cblas_dsyrk, cblas_zherk, CblasColMajor, CblasLower, CblasNoTrans, x.rows(), count,
                  1.0, x.data(), x.rows(), 1.0, sum.data(), sum.rows());
 }
@@ -31,9 +34,12 @@ void add_outer_products(Matrix& sum, const Matrix& x, Index count)
 template <typename Matrix>
 void mirror(Matrix& hermitian)
 {
-    for (Index column = 1; column < hermitian.cols(); ++column)
-        for (Index row = 0; row < column; ++row)
-            hermitian(row, column) = Eigen::numext::conj(hermitian(column, row));
+    // In strips, which use each cache line of the lower triangle in full.
+    constexpr Index strip = 8;
+    for (Index first = 0; first < hermitian.rows(); first += strip)
+        for (Index column = first + 1; column < hermitian.cols(); ++column)
+            for (Index row = first; row < std::min(first + strip, column); ++row)
+                hermitian(row, column) = Eigen::numext::conj(hermitian(column, row));
 }
 
 template <typename Matrix>
@@ -90,13 +96,61 @@ void solve_cholesky(const Matrix& factor, Matrix& b)
     solve_triangular(factor, b, form::adjoint);
 }
 
-complex_matrix inverse_from_cholesky(complex_matrix factor)
+namespace {
+
+/*!
+ * Gauss and Jordan's sweep, which leaves minus the inverse in the lower triangle. It does the
+ * arithmetic of LAPACK's inverse by Cholesky, but nearly all of it in rank-k updates.
+ * \returns whether the matrix is positive definite
+ */
+template <typename Matrix>
+bool sweep(Matrix& a)
 {
-    if (call<complex_matrix>(LAPACKE_dpotri_work, LAPACKE_zpotri_work, LAPACK_COL_MAJOR, 'L',
-                             factor.rows(), factor.data(), factor.rows()) != 0)
+    const Index size = a.rows();
+    for (Index first = 0, count = 0; first < size; first += count) {
+        count = std::min<Index>(8, size - first);
+        Matrix pivot = a.block(first, first, count, count);
+        if (cholesky_in_place(pivot) < count)
+            return false;
+        Matrix panel = a.middleCols(first, count);
+        panel.topRows(first) = a.block(first, 0, count, first).adjoint();
+        panel.middleRows(first, count) = -Matrix::Identity(count, count);
+        const auto divide_by_pivot = [&](form of_pivot) {
+            call<Matrix>(cblas_dtrsm, cblas_ztrsm, CblasColMajor, CblasRight, CblasLower,
+                         lapack::transpose(of_pivot), CblasNonUnit, size, count,
+                         lapack::factor<Matrix, 1>(), pivot.data(), count, panel.data(), size);
+        };
+        divide_by_pivot(form::adjoint);
+        add_wide_products(a, panel, count, -1);
+        divide_by_pivot(form::plain);
+        a.middleCols(first, count) = panel;
+        a.block(first, 0, count, first) = panel.topRows(first).adjoint();
+    }
+    return true;
+}
+
+} // namespace
+
+template <typename Matrix>
+Matrix loaded_inverse(const Matrix& hermitian, double loading)
+{
+    const Index size = hermitian.rows();
+    Matrix inverse;
+    if (has_wide_products(size) && std::isfinite(std::real(hermitian.trace()))) {
+        inverse = hermitian;
+        inverse.diagonal().array() += loading;
+        if (sweep(inverse)) {
+            inverse *= -1.0;
+            mirror(inverse);
+            return inverse;
+        }
+    }
+    inverse = loaded_cholesky(hermitian, loading);
+    if (call<Matrix>(LAPACKE_dpotri_work, LAPACKE_zpotri_work, LAPACK_COL_MAJOR, 'L', size,
+                     inverse.data(), size) != 0)
         lapack::fail();
-    mirror(factor);
-    return factor;
+    mirror(inverse);
+    return inverse;
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type
@@ -107,10 +161,13 @@ complex_matrix inverse_from_cholesky(complex_matrix factor)
     template Matrix outer_products(const Matrix&);                                                 \
     template Index cholesky_in_place(Matrix&);                                                     \
     template Matrix loaded_cholesky(const Matrix&, double);                                        \
+    template Matrix loaded_inverse(const Matrix&, double);                                         \
     template void solve_triangular(const Matrix&, Matrix&, form);                                  \
     template void solve_cholesky(const Matrix&, Matrix&);
 // NOLINTEND(bugprone-macro-parentheses)
 INSTANTIATE(real_matrix)
 INSTANTIATE(complex_matrix)
+template void mirror(Eigen::MatrixXf&);
+template void mirror(Eigen::MatrixXcf&);
 
 } // namespace gr::blindchan

@@ -54,8 +54,9 @@ void solve_triangular(const Matrix& factor, Matrix& b, form of_factor);
 template <typename Matrix>
 void solve_cholesky(const Matrix& factor, Matrix& b);
 
-/*! (c c^H)^-1, in both triangles. */
-complex_matrix inverse_from_cholesky(complex_matrix factor);
+/*! The inverse, in both triangles, of what loaded_cholesky() factors. It throws as that does. */
+template <typename Matrix>
+Matrix loaded_inverse(const Matrix& hermitian, double loading);
 
 template <typename Matrix>
 struct eigenpairs {
@@ -68,5 +69,12 @@ struct eigenpairs {
 template <typename Matrix>
 eigenpairs<Matrix> lowest_eigenpairs(const Matrix& positive_semidefinite, int count);
 eigenpairs<complex_matrix> highest_eigenpairs(const complex_matrix& hermitian, int count);
+
+/*!
+ * The projector on the `count` lowest eigenvectors of a covariance, summed over `observations`.
+ * With many of those, eigenvectors that nearly tie for the last place may share it.
+ */
+template <typename Matrix>
+Matrix lowest_projector(const Matrix& covariance, int count, double observations);
 
 } // namespace gr::blindchan

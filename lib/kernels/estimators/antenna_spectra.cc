@@ -143,6 +143,8 @@ antenna_spectra::fit antenna_spectra::assess(const eigenpairs<complex_matrix>& m
     const double signal = signal_power(along.mean(), noise);
     const Eigen::ArrayXd expected = gain * (signal / gain.mean()) + noise;
     const double misfit = (d_rx - 1) * std::log(noise) + (expected.log() + along / expected).mean();
+    // By chance alone this is about 1 / (2 blocks).
+    const double spectrum_error = (along / expected - 1 - (along / expected + 1e-30).log()).mean();
 
     // The first-order error towards the next best channel, were all the others as near.
     const double equations = blocks * carriers * (d_rx - 1);
@@ -155,7 +157,13 @@ antenna_spectra::fit antenna_spectra::assess(const eigenpairs<complex_matrix>& m
             noise / (1 - fitted_share) / folded_noise_gain(d_format, d_max_order),
             signal * carriers / length,
             signal / (signal + noise) / (1 + error),
-            misfit * blocks * carriers};
+            misfit * blocks * carriers,
+            spectrum_error < 0.01 + 1 / blocks};
+}
+
+double antenna_spectra::description_length(const fit& tried, double blocks) const
+{
+    return tried.misfit + tried.order * d_rx * std::log(1 + blocks * d_format.active_bins().size());
 }
 
 // Too few taps leave a residual. Too many admit a common factor, which the cross relation cannot
@@ -165,15 +173,14 @@ antenna_spectra::fit antenna_spectra::search_orders(const in_band_minimizer& min
                                                     fit best,
                                                     double blocks)
 {
-    const double per_order = d_rx * std::log(1 + blocks * d_format.active_bins().size());
-    const auto description_length = [&](const fit& f) { return f.misfit + per_order * f.order; };
     constexpr int patience = 2;
     for (const int step : {1, -1}) {
         int misses = 0;
         for (int order = step > 0 ? start : start - 1;
              order >= 0 && order < d_max_order && misses < patience; order += step) {
             fit tried = assess(minimizer.minimum(order), blocks);
-            const bool is_better = description_length(tried) < description_length(best);
+            const bool is_better =
+                description_length(tried, blocks) < description_length(best, blocks);
             misses = is_better || order == start ? 0 : misses + 1;
             if (is_better)
                 best = std::move(tried);
@@ -195,6 +202,13 @@ antenna_spectra::fit antenna_spectra::solve(double blocks)
     const int start = minimizer.lowest_order_within(minimum.values[0] * (1 + chance) +
                                                     rounding * cost(0, 0).real());
     fit best = search_orders(minimizer, start, longest, blocks);
+    if (d_correlation[0] != 1.0 && !best.explains_spectrum) {
+        // Beside empty carriers a long channel can single out one carrier, whose noise varies more.
+        const double margin = std::pow(1 + 4 / std::sqrt(blocks), 2);
+        const int earlier = minimizer.lowest_order_within(minimum.values[0] * margin);
+        if (earlier < start)
+            best = search_orders(minimizer, earlier, best, blocks);
+    }
 
     // A common factor with an echo at -20 dB adds 0.01 per observation; chance adds a few in all.
     const double clear_loss = std::max(0.01 * observations, 12.0);

@@ -16,6 +16,7 @@ public:
         double signal_power; //!< per sample, summed over the antennas
         double quality;
         double misfit; //!< the negative log-likelihood, for Gaussian symbols of equal power
+        bool explains_spectrum; //!< whether the power on each carrier is as the channel predicts
     };
 
     /*! Refuses an estimator whose antennas or carriers are too few. */
@@ -34,10 +35,13 @@ public:
      * given is kept unless it is clearly too high.
      */
     fit solve(double blocks);
+    /*! How well the channel that minimizes some cost explains the spectra. */
+    fit assess(const eigenpairs<complex_matrix>& minimum, double blocks);
+    /*! The misfit, plus a price for each tap. The lowest is the best. */
+    double description_length(const fit& tried, double blocks) const;
 
 private:
     complex_matrix cross_relation_cost();
-    fit assess(const eigenpairs<complex_matrix>& minimum, double blocks);
     fit search_orders(const in_band_minimizer& minimizer, int start, fit best, double blocks);
 
     block_format d_format;

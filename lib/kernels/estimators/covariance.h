@@ -56,7 +56,7 @@ public:
     }
 
 private:
-    static constexpr int batch = 100;
+    static constexpr int batch = 64;
 
     void flush()
     {

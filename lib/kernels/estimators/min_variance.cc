@@ -53,7 +53,7 @@ private:
         const double mean = sum.trace().real() / sum.rows();
         // With fewer observations than rows, directions that chance left empty must not dominate.
         const double loading = count > sum.rows() ? 1e-12 * mean : starved_loading(mean, count);
-        const complex_matrix inverse = inverse_from_cholesky(loaded_cholesky(sum, loading));
+        const complex_matrix inverse = loaded_inverse(sum, loading);
         // Amleh (17) and (26)
         const complex_matrix cost =
             weighted_signal_cost(inverse, d_stacked.layout(), d_correlation, max_order());
@@ -63,9 +63,12 @@ private:
         const double duty = static_cast<double>(d_stacked.layout().run_len) / format().total_len();
         double power = rx() * signal_power(mean / count, noise) / duty;
         // At the true scale the cost is the number of symbols (44), whatever the interference adds.
+        // Without noise it is mostly rounding.
+        const bool is_noise_free = noise < 1e-10 * mean / count;
         const double rank = d_stacked.signal_rank();
-        if (count > sum.rows() && best.values[0] > 0)
-            power = std::min(power, rank / (count - rank) / best.values[0]);
+        const double lowest = best.vectors.col(0).dot(product(cost, best.vectors).col(0)).real();
+        if (count > sum.rows() && lowest > 0 && !is_noise_free)
+            power = std::min(power, rank / (count - rank) / lowest);
 
         channel_estimate estimate =
             estimate_from(best.vectors * std::sqrt(power), rx(), max_order());

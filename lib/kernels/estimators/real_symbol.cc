@@ -25,6 +25,15 @@ std::vector<int> real_slots(const block_format& format)
     return slots;
 }
 
+/*! The mean eigenvalue, within a projector's span, of a matrix given by its lower triangle. */
+double mean_along(const real_matrix& projector, const real_matrix& lower)
+{
+    double sum = -projector.diagonal().dot(lower.diagonal());
+    for (Eigen::Index i = 0, size = lower.rows(); i < size; ++i)
+        sum += 2 * projector.col(i).tail(size - i).dot(lower.col(i).tail(size - i));
+    return sum / projector.trace();
+}
+
 class real_symbol : public estimator {
 public:
     real_symbol(const block_format& format, const estimator_options& options)
@@ -59,42 +68,60 @@ private:
             d_sign->accumulate(samples, blocks);
     }
 
-    /*! Noise vectors as complex columns, running on cyclically for as far as an echo reaches. */
-    complex_matrix unwrapped(const real_matrix& noise) const
+    /*! Where a sample's real part is in the covariance. Past the body, samples run on cyclically.
+     */
+    int row_of(int antenna, int sample) const { return 2 * (antenna * d_rows + sample % d_rows); }
+
+    /*! The sum of g g^H over the noise vectors g, as complex samples as far as an echo reaches. */
+    complex_matrix hermitian_part(const real_matrix& noise, int span) const
     {
-        const int span = format().block_len() + max_order();
-        complex_matrix g(rx() * span, noise.cols());
-        for (Eigen::Index column = 0; column < g.cols(); ++column) {
-            for (int i = 0; i < g.rows(); ++i) {
-                const int row = 2 * (i / span * d_rows + i % span % d_rows);
-                g(i, column) = {noise(row, column), noise(row + 1, column)};
+        std::vector<int> rows;
+        for (int i = 0; i < rx() * span; ++i)
+            rows.push_back(row_of(i / span, i % span));
+        complex_matrix sum(rows.size(), rows.size());
+        for (Eigen::Index column = 0; column < sum.cols(); ++column) {
+            for (Eigen::Index row = 0; row < sum.rows(); ++row) {
+                const auto p = noise.block<2, 2>(rows[row], rows[column]);
+                sum(row, column) = {p(0, 0) + p(1, 1), p(1, 0) - p(0, 1)};
             }
         }
-        return g;
+        return sum;
+    }
+
+    /*! The sum of conj(g g^T) over the noise vectors, on the samples that each real slot reaches.
+     */
+    complex_matrix symmetric_part(const real_matrix& noise) const
+    {
+        const int size = rx() * (max_order() + 1);
+        complex_matrix sum = complex_matrix::Zero(size, size);
+        std::vector<int> rows(size);
+        for (const int slot : d_real_slots) {
+            for (int i = 0; i < size; ++i)
+                rows[i] = row_of(i % rx(), slot + i / rx());
+            for (int b = 0; b < size; ++b) {
+                for (int a = 0; a < size; ++a) {
+                    const auto p = noise.block<2, 2>(rows[a], rows[b]);
+                    sum(a, b) += complex_double(p(0, 0) - p(1, 1), -p(1, 0) - p(0, 1));
+                }
+            }
+        }
+        return sum;
     }
 
     /*!
-     * Gao (21). With z a noise vector's response to one slot, a complex slot costs |z|^2 and a real
-     * one 2 (Re z)^2, which is |z|^2 + Re z^2.
+     * Gao (21), from the projector on the noise subspace. With z a noise vector's response to one
+     * slot, a complex slot costs |z|^2 and a real one 2 (Re z)^2, which is |z|^2 + Re z^2.
      */
     real_matrix subspace_cost(const real_matrix& noise) const
     {
         const int length = format().block_len();
         const int span = length + max_order();
-        const complex_matrix g = unwrapped(noise);
-        const complex_matrix hermitian = weighted_signal_cost(
-            outer_products(g), {rx(), span, {0}, length}, body_correlation(format()), max_order());
+        const complex_matrix hermitian =
+            weighted_signal_cost(hermitian_part(noise, span), {rx(), span, {0}, length},
+                                 body_correlation(format()), max_order());
+        const complex_matrix symmetric = symmetric_part(noise);
 
         const Eigen::Index size = hermitian.rows();
-        complex_matrix symmetric = complex_matrix::Zero(size, size);
-        complex_matrix responses(size, g.cols());
-        for (const int slot : d_real_slots) {
-            for (int i = 0; i < size; ++i)
-                responses.row(i) = g.row(i % rx() * span + slot + i / rx());
-            symmetric += product<complex_matrix>(responses.conjugate(), responses, form::plain,
-                                                 form::adjoint);
-        }
-
         real_matrix cost(2 * size, 2 * size);
         for (Eigen::Index b = 0; b < size; ++b) {
             for (Eigen::Index a = 0; a < size; ++a) {
@@ -127,8 +154,9 @@ private:
     channel_estimate do_solve() override
     {
         const real_matrix& sum = d_covariance.sum();
-        const auto noise = lowest_eigenpairs(sum, d_covariance.size() - d_signal_rank);
-        const real_matrix cost = subspace_cost(noise.vectors);
+        const real_matrix noise =
+            lowest_projector(sum, d_covariance.size() - d_signal_rank, weight());
+        const real_matrix cost = subspace_cost(noise);
         const bool must_choose_order = !order() && format().is_cp() &&
                                        static_cast<int>(d_real_slots.size()) == format().data_len();
         const auto best =
@@ -136,7 +164,7 @@ private:
 
         // The signal subspace has taken up one block's worth of noise for each of its dimensions.
         const double spare_blocks = std::max(weight() - d_signal_rank, 1.0);
-        const double noise_variance = 2 * std::max(noise.values.mean(), 0.0) / spare_blocks;
+        const double noise_variance = 2 * std::max(mean_along(noise, sum), 0.0) / spare_blocks;
         const double power = signal_power(sum.trace() / weight(), noise_variance * rx() * d_rows) /
                              (format().block_len() * tx());
         const Eigen::Map<const complex_matrix> h(

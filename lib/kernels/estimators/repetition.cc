@@ -51,8 +51,7 @@ private:
         }
     }
 
-    /*! The covariance of Fang's columns (7), in the lower triangle. Each is a window on the body.
-     */
+    /*! The lower triangle of the covariance of Fang's columns (7): windows on the body. */
     complex_matrix window_covariance(int order, int windows)
     {
         const complex_matrix& bodies = d_bodies.sum();
@@ -67,34 +66,45 @@ private:
         return sum;
     }
 
-    complex_matrix noise_projector(const complex_matrix& windows) const
+    struct candidate {
+        eigenpairs<complex_matrix> minimum;
+        double separation;
+        antenna_spectra::fit fit;
+    };
+
+    /*! Fang (17) */
+    candidate solve_at(int order)
     {
-        const int size = static_cast<int>(windows.rows());
-        // With many blocks the noise eigenvalues lie close together, and the inverse squared weighs
-        // the subspaces as the projector does, for a third of a large eigenproblem's work.
-        if (size > 64 && weight() >= 2 * size) {
-            const double loading = 1e-11 * windows.trace().real() / size;
-            return outer_products(inverse_from_cholesky(loaded_cholesky(windows, loading)));
-        }
-        return outer_products(lowest_eigenpairs(windows, size - carriers()).vectors);
+        const int length = format().block_len();
+        const complex_matrix windows = window_covariance(order, std::min(d_repetitions, order + 1));
+        const complex_matrix cost = weighted_signal_cost(
+            lowest_projector(windows, static_cast<int>(windows.rows()) - carriers(), weight()),
+            {rx(), length - order, {-order}, length}, d_spectra.correlation(), order);
+        const auto best = in_band_minimizer(cost, d_spectra.correlation(), rx()).minimum(order);
+        return {best, separation(best.values[0], best.next_value, cost(0, 0).real()),
+                d_spectra.assess(best, weight())};
     }
 
     channel_estimate do_solve() override
     {
-        // One tap too many admits any common factor, so the cross relation settles the order.
-        const antenna_spectra::fit spectra = d_spectra.solve(weight());
-        const int chosen = spectra.order;
-        const int length = format().block_len();
-        const complex_matrix cost = weighted_signal_cost(
-            noise_projector(window_covariance(chosen, std::min(d_repetitions, chosen + 1))),
-            {rx(), length - chosen, {-chosen}, length}, d_spectra.correlation(), chosen);
-        const auto best = in_band_minimizer(cost, d_spectra.correlation(), rx()).minimum(chosen);
+        // One tap too many admits any common factor, so the cross relation proposes the order. It
+        // aims low where the antennas nearly share a zero, which this method can still resolve.
+        const antenna_spectra::fit proposed = d_spectra.solve(weight());
+        candidate best = solve_at(proposed.order);
+        const int highest = std::min(proposed.order + 2, d_spectra.max_order());
+        for (int next = proposed.order + 1; next <= highest && !best.fit.explains_spectrum;
+             ++next) {
+            candidate tried = solve_at(next);
+            if (d_spectra.description_length(tried.fit, weight()) <
+                d_spectra.description_length(best.fit, weight()))
+                best = std::move(tried);
+        }
 
-        channel_estimate estimate = estimate_from(best.vectors * std::sqrt(spectra.signal_power),
-                                                  rx(), order().value_or(chosen));
-        estimate.noise_variance = spectra.noise_variance;
-        estimate.quality = std::min(spectra.quality,
-                                    separation(best.values[0], best.next_value, cost(0, 0).real()));
+        channel_estimate estimate =
+            estimate_from(best.minimum.vectors * std::sqrt(proposed.signal_power), rx(),
+                          order().value_or(best.fit.order));
+        estimate.noise_variance = proposed.noise_variance;
+        estimate.quality = std::min(proposed.quality, best.separation);
         estimate.ambiguity = "phase";
         return estimate;
     }

@@ -51,9 +51,19 @@ correlation_list body_correlation(const block_format& format)
     correlation_list turns(length);
     for (long i = 0; i < length; ++i)
         turns[i] = std::polar(1.0 / length, two_pi * i / length);
-    for (long lag = 1; lag < length; ++lag)
-        for (const int bin : format.active_bins())
-            correlation[lag] += turns[bin * lag % length];
+    // Each run of carriers is a geometric series, which only its two edges enter.
+    std::vector<int> is_active(length);
+    for (const int bin : format.active_bins())
+        is_active[bin] = 1;
+    for (long bin = 0; bin < length; ++bin) {
+        const double edge = is_active[bin] - is_active[(bin + length - 1) % length];
+        for (long lag = 1; lag < length && edge != 0; ++lag)
+            correlation[lag] += edge * turns[bin * lag % length];
+    }
+    for (long lag = 1; lag < length; ++lag) {
+        const double half_angle = pi * lag / length;
+        correlation[lag] *= std::polar(0.5 / std::sin(half_angle), pi / 2 - half_angle);
+    }
     return correlation;
 }
 

@@ -1,0 +1,90 @@
+"""What a receiver is not told: the order, the sign, the method, and whether there is a signal."""
+
+import gr_blindchan as bc
+import numpy as np
+import pytest
+from gnuradio import digital
+from gr_blindchan import simulation as sim
+
+SC = bc.block_format(32, 8)
+OFDM = SC.replace(carrier="ofdm")
+LINKS = {
+    "real_symbol": ("real_symbol", SC.replace(real_symbols=4), 1),
+    "real_symbol, all real": ("real_symbol", SC.replace(constellation="bpsk"), 1),
+    "real_symbol, 2 antennas": ("real_symbol", SC.replace(real_symbols=4), 2),
+    "periodic": ("periodic", SC.replace(tau=0.6), 1),
+    "repetition": ("repetition", OFDM, 2),
+    "cross_relation": ("cross_relation", OFDM, 2),
+    "cross_relation, zp": ("cross_relation", SC.replace(guard="zp"), 3),
+    "min_variance": ("min_variance", SC, 1),
+    "min_variance, zp": ("min_variance", OFDM.replace(guard="zp"), 1),
+}
+
+
+def trials(estimator, order, count=20, blocks=400, snr_db=25):
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        taps = sim.random_channel(rng, order, estimator.rx)
+        yield estimator.estimate(sim.transmit(rng, estimator.fmt, taps, blocks, snr_db)[1]), taps
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("order", [0, 3, 8])
+def test_an_unknown_order(link, order):
+    method, fmt, rx = LINKS[link]
+    errors = [sim.nmse_db(*pair) for pair in trials(bc.make_estimator(method, fmt, rx=rx), order)]
+    # Refinement on decisions starts from about -10 dB.
+    assert np.median(errors) < -20
+    # With every symbol real, the method itself fails on some channels: Gao's Table I.
+    assert np.mean(np.less(errors, -10)) >= (0.7 if link == "real_symbol, all real" else 1)
+
+
+@pytest.mark.parametrize("method", ["repetition", "cross_relation"])
+def test_two_antenna_methods_find_the_order_and_survive_one_too_high(method):
+    found = [estimate.order for estimate, _ in trials(bc.make_estimator(method, OFDM, rx=2), 3)]
+    assert found.count(3) >= 18
+    told_wrong = trials(bc.make_estimator(method, OFDM, 4, rx=2), 3)
+    assert np.median([sim.nmse_db(*pair) for pair in told_wrong]) < -35
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_quality_tells_a_signal_from_noise(link):
+    method, fmt, rx = LINKS[link]
+    estimator = bc.make_estimator(method, fmt, rx=rx)
+    clear, buried = (
+        np.median([estimate.quality for estimate, _ in trials(estimator, 3, 9, snr_db=snr_db)])
+        for snr_db in (30, -40)
+    )
+    assert clear > 0.7
+    assert buried < 0.4
+
+
+LOPSIDED = digital.constellation_calcdist([2, -1 + 1j, -1 - 1j, 0.3j], [], 1, 1)
+
+
+@pytest.mark.parametrize("guard", ["cp", "zp"])
+@pytest.mark.parametrize("hint", [{"positive_real": True}, {"constellation": LOPSIDED}])
+def test_an_asymmetric_alphabet_resolves_gaos_sign(guard, hint):
+    fmt = SC.replace(guard=guard, real_symbols=2, **hint)
+    for estimate, taps in trials(bc.make_estimator("real_symbol", fmt, 3), 3):
+        assert estimate.ambiguity == "none"
+        assert np.linalg.norm(estimate.taps - taps) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("fmt", "rx", "method"),
+    [
+        (SC, 1, "min_variance"),
+        (SC, 2, "cross_relation"),
+        (SC.replace(tau=0.7), 1, "periodic"),
+        (SC.replace(real_symbols=2), 1, "real_symbol"),
+        (SC.replace(guard="zp"), 2, "min_variance"),
+        (bc.block_format(4096, 64, "zp"), 2, "cross_relation"),
+    ],
+)
+def test_auto_says_what_it_chose(fmt, rx, method):
+    estimator = bc.make_estimator("auto", fmt, rx=rx)
+    blocks = 400 if fmt.block_len < 100 else 4
+    ((estimate, taps),) = trials(estimator, 3, 1, blocks)
+    assert estimator.method == estimate.method == method
+    assert sim.nmse_db(estimate, taps) < -20
