@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/queued_block.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
+#include "blocks/stream_end.h"
 
 #include <algorithm>
 
@@ -20,21 +19,10 @@ bool queued_block::has_queued() const
                        [](const output& port) { return !port.queue.empty(); });
 }
 
-bool queued_block::input_ends_after(std::size_t count) const
-{
-    for (int port = 0; port < detail()->ninputs(); ++port) {
-        const buffer_reader_sptr reader = detail()->input(port);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && static_cast<std::size_t>(reader->items_available()) <= count)
-            return true;
-    }
-    return false;
-}
-
 void queued_block::forecast(int, gr_vector_int& required)
 {
     // Asking for nothing is the only way to be called again after the last input item.
-    const bool needs_no_input = has_queued() || (!d_finished && input_ends_after(0));
+    const bool needs_no_input = has_queued() || (!d_finished && input_ends_after(*this, 0));
     std::fill(required.begin(), required.end(), needs_no_input ? 0 : 1);
 }
 
@@ -49,7 +37,7 @@ int queued_block::general_work(int noutput_items,
     const std::size_t used = has_queued() ? 0 : feed(input_items, offered);
     if (used > 0)
         d_finished = false;
-    if (!d_finished && !has_queued() && input_ends_after(used)) {
+    if (!d_finished && !has_queued() && input_ends_after(*this, used)) {
         d_finished = true;
         finish();
     }

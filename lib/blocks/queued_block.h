@@ -57,7 +57,6 @@ private:
     };
 
     bool has_queued() const;
-    bool input_ends_after(std::size_t count) const;
     void open_outputs(gr_vector_void_star& buffers, int room);
     int close_outputs();
     std::size_t feed(gr_vector_const_void_star& items, std::size_t count);

@@ -1,7 +1,7 @@
 """The papers' estimators in plain NumPy, with dense matrices and no shortcuts.
 
-The tests hold the kernels to these, and the benchmark times both. Each takes a format, samples as
-[rx, sample] and the order, and returns taps as [rx, tx, tap], up to the method's ambiguity.
+The tests hold the kernels to these, and the benchmark times both. Each of METHODS takes a
+format, samples as [rx, sample] and the order, and gives taps [rx, tx, tap] up to its ambiguity.
 """
 
 import itertools
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from _blindchan import block_format
 
-from ._model import active_slots, body_start, dft_rows, to_samples, window_model
+from ._model import active_slots, body_start, channel_matrix, dft_rows, to_samples, window_model
 
 
 def _blocks(fmt: block_format, samples: np.ndarray) -> np.ndarray:
@@ -126,6 +126,21 @@ def min_variance(fmt: block_format, samples: np.ndarray, order: int, stack: int 
     observations, model = stacked(fmt, samples, order, stack)
     whitener = np.linalg.inv(np.linalg.cholesky(_covariance(observations))).conj().T
     return _cheapest(fmt, _responses(whitener, model), order)
+
+
+def filterbank(
+    fmt: block_format, samples: np.ndarray, taps: np.ndarray, stack: int, loading: float
+) -> np.ndarray:
+    """Amleh (10), (19), (23): data symbols [block, symbol], given taps [rx, tap]."""
+    observations, model = stacked(fmt, samples, taps.shape[1] - 1, stack)
+    channel = channel_matrix(taps, model)
+    matched = np.linalg.solve(_covariance(observations) + loading * np.eye(len(channel)), channel)
+    bank = matched @ np.linalg.inv(channel.conj().T @ matched)
+    outputs = (observations @ bank.conj()).reshape(len(observations), stack, -1)
+    views = np.full((stack, len(outputs) + stack - 1, outputs.shape[2]), np.nan, complex)
+    for place in range(stack):
+        views[place, place : place + len(outputs)] = outputs[:, place]
+    return np.nanmean(views, axis=0)[:, : fmt.data_len]
 
 
 METHODS: dict[str, Callable[..., np.ndarray]] = {

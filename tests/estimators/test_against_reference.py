@@ -1,12 +1,13 @@
 """Each kernel against the truth without noise, and against its plain NumPy model with noise."""
 
-import gr_blindchan as bc
 import numpy as np
 import pytest
-from gr_blindchan import _reference
-from gr_blindchan import simulation as sim
 from hypothesis import given
 from hypothesis import strategies as st
+
+import gr_blindchan as bc
+from gr_blindchan import _reference
+from gr_blindchan import simulation as sim
 
 BAND = [k for k in range(-7, 7) if k]
 SC = bc.block_format(16, 4)
@@ -137,12 +138,14 @@ def test_forgetting_is_a_weight_on_the_earlier_samples(method):
 
 
 @pytest.mark.parametrize("method", _reference.METHODS)
-def test_agrees_at_full_size(method):
-    """Here the kernels take their fast paths."""
+@pytest.mark.parametrize("more_antennas", [0, 2])
+def test_agrees_at_full_size(method, more_antennas):
+    """Here the kernels take their fast paths, and with more antennas those for large matrices."""
     fmt = bc.block_format(64, 16, real_symbols=8, tau=0.7 if method == "periodic" else 1)
-    rng, rx = np.random.default_rng(4), 2 if method in ("repetition", "cross_relation") else 1
+    rx = more_antennas + (2 if method in ("repetition", "cross_relation") else 1)
+    rng = np.random.default_rng(4)
     taps = sim.random_channel(rng, 16, rx)
-    samples = sim.transmit(rng, fmt, taps, 400, 25)[1]
+    samples = sim.transmit(rng, fmt, taps, 800 if more_antennas else 400, 25)[1]
     estimate = bc.make_estimator(method, fmt, 16, rx).estimate(samples)
     plain = _reference.METHODS[method](fmt, samples, 16)
     assert error_db(estimate, taps) < sim.nmse_db(plain, taps, method == "real_symbol") + 0.1

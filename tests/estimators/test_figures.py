@@ -1,8 +1,9 @@
 """The accuracy that an independent model of each paper reached, met within 1 dB."""
 
-import gr_blindchan as bc
 import numpy as np
 import pytest
+
+import gr_blindchan as bc
 from gr_blindchan import simulation as sim
 
 # fmt: off

@@ -1,8 +1,9 @@
 import resource
 
-import gr_blindchan as bc
 import numpy as np
 import pytest
+
+import gr_blindchan as bc
 from gr_blindchan import simulation as sim
 
 SC = bc.block_format(16, 4)

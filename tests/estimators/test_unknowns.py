@@ -1,9 +1,10 @@
 """What a receiver is not told: the order, the sign, the method, and whether there is a signal."""
 
-import gr_blindchan as bc
 import numpy as np
 import pytest
 from gnuradio import digital
+
+import gr_blindchan as bc
 from gr_blindchan import simulation as sim
 
 SC = bc.block_format(32, 8)

@@ -12,27 +12,17 @@ namespace {
 // At 48 carriers, these give 16QAM's phase to about a degree.
 constexpr std::size_t most_blocks = 100;
 
-std::complex<double> raised(std::complex<double> value, int exponent)
-{
-    std::complex<double> power = value;
-    while (--exponent > 0)
-        power *= value;
-    return power;
-}
-
 } // namespace
 
 ofdm_tap_maker::ofdm_tap_maker(const estimator& method)
-    : d_format(method.format()), d_dft(d_format.block_len()), d_body(d_format.block_len())
+    : d_format(method.format()),
+      d_phase("ofdm_taps", d_format),
+      d_dft(d_format.block_len()),
+      d_body(d_format.block_len())
 {
     require(d_format.is_ofdm() && d_format.is_cp() && method.tx() == 1,
             "ofdm_taps: gr-digital equalizes OFDM with a cyclic prefix from one transmitter; ",
             "use such a format, or fde_equalizer");
-    const alphabet& constellation = d_format.constellation();
-    for (const gr_complex point : constellation.points())
-        d_moment += raised(point, constellation.symmetry());
-    require(std::abs(d_moment) > 0.05 * constellation.points().size(),
-            "ofdm_taps: this constellation's moments do not show its phase; use PSK or QAM");
 }
 
 complex_vector ofdm_tap_maker::response_of(const channel_estimate& estimate)
@@ -54,10 +44,7 @@ gr_complex ofdm_tap_maker::missing_factor(const complex_vector& response,
                                           std::size_t blocks)
 {
     const int length = d_dft.size();
-    const int turns = d_format.constellation().symmetry();
     complex_vector spectra(response.size());
-    std::complex<double> data_moment = 0;
-    std::complex<double> real_moment = 0;
     double power = 0;
     double expected = 0;
     std::size_t used = 0;
@@ -80,21 +67,12 @@ gr_complex ofdm_tap_maker::missing_factor(const complex_vector& response,
             combined /= std::sqrt(gain);
             power += std::norm(combined);
             expected += gain;
-            const alphabet* points = d_format.slot_alphabet(bin);
-            if (points->is_real() && !d_format.constellation().is_real())
-                real_moment += combined * combined;
-            else
-                data_moment += raised(combined, turns);
+            d_phase.add(bin, combined);
         }
     }
     const double noise = noise_variance * length * used * d_format.active_bins().size();
     const double size = std::sqrt(std::max(power - noise, 0.1 * power) / std::max(expected, 1e-60));
-
-    // Real symbols and pilots tell some of the constellation's turns apart.
-    double phase = std::arg(data_moment * std::conj(d_moment)) / turns;
-    const double step = two_pi / turns;
-    phase += step * std::round((std::arg(real_moment) / 2 - phase) / step);
-    return gr_complex(std::polar(size, phase));
+    return gr_complex(std::polar(size, d_phase.take()));
 }
 
 const complex_vector& ofdm_tap_maker::update(const channel_estimate& estimate,
@@ -113,11 +91,8 @@ const complex_vector& ofdm_tap_maker::update(const channel_estimate& estimate,
             gains[r * length + d_format.carrier_of(bin) + length / 2] =
                 response[r * length + bin] * factor;
 
-    if (!is_complete && !d_gains.empty()) {
-        const double step = two_pi / d_format.symmetry();
-        const double jump = std::arg(correlate(d_gains.data(), gains.data(), gains.size()));
-        scale(gains.data(), gains.data(), phasor(step * std::round(jump / step)), gains.size());
-    }
+    if (!is_complete)
+        scale(gains.data(), gains.data(), nearest_turn(d_format, gains, d_gains), gains.size());
     d_gains = std::move(gains);
     return d_gains;
 }

@@ -4,6 +4,7 @@
 #include <gnuradio/blindchan/estimator.h>
 
 #include "kernels/core/dft.h"
+#include "kernels/estimators/moment_phase.h"
 
 namespace gr::blindchan {
 
@@ -30,7 +31,7 @@ private:
                               std::size_t blocks);
 
     block_format d_format;
-    std::complex<double> d_moment; // of the constellation, to the power of its symmetry
+    moment_phase d_phase;
     dft d_dft;
     complex_vector d_body;
     complex_vector d_gains;

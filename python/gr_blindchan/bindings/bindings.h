@@ -25,6 +25,8 @@ void bind_sync(py::module& module);
 
 void bind_equalizer(py::module& module);
 
+void bind_filterbank(py::module& module);
+
 void bind_packets(py::module& module);
 
 using complex_array = py::array_t<gr_complex, py::array::c_style | py::array::forcecast>;

@@ -14,5 +14,6 @@ PYBIND11_MODULE(_blindchan, module)
     bind_transmit(module);
     bind_sync(module);
     bind_equalizer(module);
+    bind_filterbank(module);
     bind_packets(module);
 }

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "symbol_arrays.h"
+
+#include <gnuradio/blindchan/filterbank.h>
+
+namespace gr::blindchan::bindings {
+namespace {
+
+/*! The kernel, with the format that gives its arrays their shapes. */
+struct shaped_filterbank : filterbank {
+    shaped_filterbank(const block_format& given, const filterbank_options& options)
+        : filterbank(given, options), format(given)
+    {
+    }
+
+    block_format format;
+};
+
+py::array equalize(shaped_filterbank& self, const complex_array& samples)
+{
+    const antenna_samples rows = rows_of(samples);
+    const std::size_t blocks = row_length(samples) / self.format.total_len();
+    std::vector<gr_complex> symbols;
+    {
+        const py::gil_scoped_release unlocked;
+        symbols = self.equalize(rows, blocks);
+    }
+    return to_array(symbols, {static_cast<py::ssize_t>(blocks), self.format.data_len()});
+}
+
+} // namespace
+
+void bind_filterbank(py::module& module)
+{
+    using namespace py::literals;
+    using order_type = std::optional<int>;
+    const filterbank_options usual;
+
+    module.def(
+        "max_tones",
+        [](const block_format& format, order_type order, int rx, int stack) {
+            return max_tones(format, {order, rx, stack});
+        },
+        "fmt"_a, "order"_a = py::none(), "rx"_a = usual.rx, "stack"_a = usual.stack, R"(
+The most interfering tones that min_variance and the filterbank can suppress. On one antenna with
+every carrier in use: stack * guard_len - 1 on zero padding, and order fewer on a cyclic prefix.)");
+
+    py::class_<shaped_filterbank>(module, "filterbank", R"(
+Amleh's blind receiver for a link under narrowband interference: the min_variance estimate, and
+filters that pass one symbol each with the least output power.
+
+stack is the blocks in one observation. loading is added to the covariance's diagonal, in noise
+variances. refine designs the filters again on what the decisions leave over.)")
+        .def(py::init([](const block_format& format, order_type order, int rx, int stack,
+                         double loading, bool refine) {
+                 return std::make_unique<shaped_filterbank>(
+                     format, filterbank_options{order, rx, stack, loading, refine});
+             }),
+             "fmt"_a, "order"_a = py::none(), "rx"_a = usual.rx, "stack"_a = usual.stack,
+             "loading"_a = usual.loading, "refine"_a = usual.refine)
+        .def("equalize", &equalize, "samples"_a, R"(
+Unbiased data symbols [block, position] from samples [rx, sample] that start at a block. They are
+known up to a symmetry of the format, which is the same from one call to the next.)")
+        .def(
+            "channel", [](const shaped_filterbank& self) { return self.channel(); },
+            "The channel_estimate behind the latest symbols, or None.")
+        .def("reset", &shaped_filterbank::reset, "The next call has no relation to the last.")
+        .def("min_blocks", &shaped_filterbank::min_blocks,
+             "The fewest blocks from which it can find a channel.");
+
+    block_class<filterbank_equalizer>(module, "filterbank_equalizer", R"(
+Samples, one port per antenna, to data symbols: runs a filterbank on every `window` blocks. It
+needs no estimator before it.)")
+        .def(py::init([](const block_format& format, order_type order, int rx, int stack,
+                         double loading, bool refine, int window) {
+                 return filterbank_equalizer::make(format, {order, rx, stack, loading, refine},
+                                                   window);
+             }),
+             "fmt"_a, "order"_a = py::none(), "rx"_a = usual.rx, "stack"_a = usual.stack,
+             "loading"_a = usual.loading, "refine"_a = usual.refine, "window"_a = 400)
+        .def("channel", &filterbank_equalizer::channel, "The latest channel_estimate, or None.")
+        .def("failure", &filterbank_equalizer::failure,
+             "Why the latest window gave zeros. Empty if it gave symbols.");
+}
+
+} // namespace gr::blindchan::bindings
