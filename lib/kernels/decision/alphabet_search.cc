@@ -2,11 +2,11 @@
 #include "kernels/decision/alphabet_search.h"
 
 #include "kernels/core/delay_profile.h"
+#include "kernels/core/linear_algebra.h"
 #include "kernels/decision/carrier_gains.h"
 
-#include <Eigen/Cholesky>
-
 #include <algorithm>
+#include <array>
 #include <cfloat>
 #include <cmath>
 #include <numeric>
@@ -80,14 +80,13 @@ public:
         }
 
         const int bins = d_format.block_len();
-        alphabet_search_result result{complex_vector(d_rx * bins), std::vector<float>(bins), d_noise};
+        alphabet_search_result result{complex_vector(d_rx * bins), d_noise};
         int chosen = 0;
         for (std::size_t index = d_carriers.size(); index-- > 0;) {
             const carrier_gains& carrier = d_carriers[index];
             const path& step = beams[index][chosen];
             for (int antenna = 0; antenna < d_rx; ++antenna)
                 result.response[antenna * bins + carrier.bin] = step.gain * carrier.direction[antenna];
-            result.variance[carrier.bin] = d_variance[index];
             chosen = step.parent;
         }
         return result;
@@ -140,8 +139,8 @@ private:
     prediction predict(int index) const
     {
         const int known = std::min(index, memory);
-        const double tap_power = d_power / d_rx;
-        Eigen::MatrixXcd covariance(known + 1, known + 1); // the predicted carrier comes first
+        const double tap_power = d_power / d_rx + FLT_MIN;
+        complex_matrix covariance(known + 1, known + 1); // the predicted carrier comes first
         for (int row = 0; row <= known; ++row) {
             for (int column = 0; column <= known; ++column)
                 covariance(row, column) = d_correlation[wrapped(
@@ -149,7 +148,8 @@ private:
             covariance(row, row) += model_error + d_variance[index - row] / tap_power;
         }
         // The first column of the inverse holds the prediction error filter.
-        const Eigen::VectorXcd filter = covariance.llt().solve(Eigen::VectorXcd::Unit(known + 1, 0));
+        complex_matrix filter = complex_matrix::Identity(known + 1, 1);
+        solve_cholesky(loaded_cholesky(covariance, 0), filter);
         prediction result;
         result.variance = static_cast<float>(tap_power / filter(0).real());
         for (int back = 0; back < known; ++back)

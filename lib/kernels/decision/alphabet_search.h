@@ -7,9 +7,11 @@
 
 namespace gr::blindchan {
 
+/*! More blocks than these add cost, and ask the channel to hold still for longer. */
+constexpr int searched_blocks = 64;
+
 struct alphabet_search_result {
     complex_vector response;     //!< [rx, bin], up to a symmetry, zero on empty carriers
-    std::vector<float> variance; //!< [bin], of the response's error on each active carrier
     float noise;                 //!< per bin and antenna
 };
 

@@ -14,18 +14,19 @@ void bin_sums::clear()
     std::fill(cross.begin(), cross.end(), 0);
     std::fill(received.begin(), received.end(), 0);
     std::fill(sent.begin(), sent.end(), 0);
+    std::fill(doubts.begin(), doubts.end(), 0);
     blocks = 0;
 }
 
-void bin_sums::merge(float factor, const bin_sums& newer)
+void bin_sums::merge(float factor, const bin_sums& newer, float newer_factor)
 {
     for (std::size_t i = 0; i < cross.size(); ++i) {
-        cross[i] = factor * cross[i] + newer.cross[i];
-        received[i] = factor * received[i] + newer.received[i];
+        cross[i] = factor * cross[i] + newer_factor * newer.cross[i];
+        received[i] = factor * received[i] + newer_factor * newer.received[i];
     }
     for (std::size_t bin = 0; bin < sent.size(); ++bin)
-        sent[bin] = factor * sent[bin] + newer.sent[bin];
-    blocks = factor * blocks + newer.blocks;
+        sent[bin] = factor * sent[bin] + newer_factor * newer.sent[bin];
+    blocks = factor * blocks + newer_factor * newer.blocks;
 }
 
 channel_fit::channel_fit(int bins, int span)

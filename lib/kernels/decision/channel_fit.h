@@ -12,13 +12,14 @@ struct bin_sums {
     complex_vector cross;        //!< [rx, bin] Y conj(D)
     std::vector<float> received; //!< [rx, bin] |Y|^2
     std::vector<float> sent;     //!< [bin] |D|^2
+    complex_vector doubts;       //!< [slot] soft decisions' variances, until `sent` has them
     float blocks = 0;
 
-    bin_sums(int rx, int bins) : cross(rx * bins), received(rx * bins), sent(bins) {}
+    bin_sums(int rx, int bins) : cross(rx * bins), received(rx * bins), sent(bins), doubts(bins) {}
 
     void clear();
-    /*! Weighs these sums by a factor and adds others. */
-    void merge(float factor, const bin_sums& newer);
+    /*! Weighs these sums and others, and adds them. */
+    void merge(float factor, const bin_sums& newer, float newer_factor = 1);
     /*! The sum of |Y - H D|^2 in one bin of one antenna. */
     float residual(std::size_t index, std::size_t bin, gr_complex response) const
     {

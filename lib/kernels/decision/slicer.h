@@ -7,6 +7,12 @@
 
 namespace gr::blindchan {
 
+/*! 1 / value, without the care for overflow that makes complex division slow. */
+inline gr_complex inverse(gr_complex value)
+{
+    return std::conj(value) / std::norm(value);
+}
+
 /*! Weighted sums that compare values z with decisions d. */
 struct decision_sums {
     gr_complex cross = 0; //!< z conj(d)

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/decision/block_transform.h"
+
+namespace gr::blindchan {
+
+/*! A channel as the equalizer uses it. */
+struct channel_state {
+    complex_vector response;  //!< [rx, bin]
+    std::vector<float> noise; //!< [rx], per bin
+    body_window window{};
+    float error = 0; //!< the mean squared distance of symbols from their decisions
+
+    /*! The mean of |response|^2. */
+    float power() const { return energy(response.data(), response.size()) / response.size(); }
+};
+
+/*! One tap per bin and antenna, from spectra to unbiased values of a block's slots. */
+class combiner {
+public:
+    combiner(block_format format, bool equal_gain, bool zero_forcing);
+
+    void set_channel(const channel_state& channel);
+    /*! Takes [rx, bin] and writes [slot]. */
+    void operator()(gr_complex* slots, const gr_complex* spectrum);
+
+    /*! [bin], after combining. */
+    const std::vector<float>& snr() const { return d_snr; }
+    /*! [slot], of the values' error. */
+    const std::vector<float>& variance() const { return d_variance; }
+
+private:
+    void match_antennas(const channel_state& channel);
+
+    block_format d_format;
+    bool d_equal_gain;
+    bool d_zero_forcing;
+    dft d_dft;
+    complex_vector d_weights;
+    complex_vector d_combined;
+    std::vector<float> d_snr;
+    std::vector<float> d_variance;
+    std::vector<float> d_factors;
+};
+
+} // namespace gr::blindchan

@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/decision/stretch_fit.h"
+
+#include "kernels/core/delay_profile.h"
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+#include <numeric>
+
+namespace gr::blindchan {
+namespace {
+
+constexpr int most_iterations = 16;
+
+// The mean of d^2 over a block's slots.
+gr_complex expected_square(const block_format& format)
+{
+    gr_complex sum = 0;
+    for (const int slot : format.active_bins())
+        for (const gr_complex point : format.slot_alphabet(slot)->points())
+            sum += point * point * (format.precoder()[slot] * format.precoder()[slot] /
+                                    format.slot_alphabet(slot)->points().size());
+    return sum / static_cast<float>(format.active_bins().size());
+}
+
+} // namespace
+
+double stretch_channel::phase_rate() const
+{
+    return std::arg(correlate(gains.data() + 1, gains.data(), gains.size() - 1));
+}
+
+stretch_fit::stretch_fit(const block_format& format,
+                         antenna_samples samples,
+                         stretch blocks,
+                         freedom free)
+    : d_format(format),
+      d_samples(std::move(samples)),
+      d_blocks(blocks),
+      d_free(free),
+      d_transform(format, static_cast<int>(d_samples.size())),
+      d_window(body_window::nominal(format)),
+      d_spectra(d_transform.spectra(d_samples, blocks.first, blocks.count, d_window)),
+      d_leakage(format),
+      d_detector(format, d_spectra.streams),
+      d_learner(format),
+      d_phase_detector(format),
+      d_dft(format.block_len()),
+      d_blind_error(blind_error(format))
+{
+    for (int block = 0; block < blocks.count; ++block)
+        d_leakage.add(d_samples, blocks.first + block);
+    d_power = energy(d_spectra.values.data(), d_spectra.values.size()) /
+              (static_cast<float>(blocks.count) * d_spectra.streams * format.active_bins().size());
+}
+
+bool stretch_fit::is_locked(const stretch_channel& fit) const
+{
+    // With few blocks to each tap, a channel can be found that fits mere noise.
+    const float unknowns = d_free.channel ? (d_format.guard_len() + 1.0F) / d_dft.size() : 0;
+    const float left = std::max(0.1F, 1 - unknowns / d_blocks.count);
+    return fit.fills_constellation && fit.error < lock_share * d_blind_error * std::pow(left, 4.0F);
+}
+
+// Loads each block into the detector, with the drift of the delay undone.
+template <typename Action>
+void stretch_fit::each_block(double delay_rate, Action action)
+{
+    const int bins = d_spectra.bins;
+    complex_vector ramp(bins);
+    complex_vector step(bins);
+    complex_vector aligned(d_spectra.streams * bins);
+    const int middle = d_blocks.count / 2;
+    delay_ramp(ramp.data(), bins, delay_rate * middle);
+    delay_ramp(step.data(), bins, -delay_rate);
+    for (int block = 0; block < d_blocks.count; ++block) {
+        if (delay_rate != 0) {
+            for (int stream = 0; stream < d_spectra.streams; ++stream)
+                multiply(&aligned[stream * bins], d_spectra.at(block, stream), ramp.data(), bins);
+            multiply(ramp.data(), ramp.data(), step.data(), bins);
+        }
+        d_detector.load(delay_rate != 0 ? aligned.data() : d_spectra.at(block));
+        action(block);
+    }
+}
+
+void stretch_fit::find_phases(stretch_channel& fit)
+{
+    d_detector.set_channel(fit.channel.state);
+    const std::vector<float>& variance = d_detector.weights().variance();
+    complex_vector sums(d_blocks.count);
+    each_block(0, [&](int block) {
+        for (const int slot : d_format.active_bins()) {
+            const float amplitude = d_format.precoder()[slot];
+            sums[block] += d_phase_detector(slot, d_detector.values()[slot] / amplitude) /
+                           (1 + 4 * variance[slot] / (amplitude * amplitude));
+        }
+    });
+    if (!d_free.motion)
+        std::fill(sums.begin(), sums.end(), std::accumulate(sums.begin(), sums.end(), gr_complex()));
+    const int harmonic = d_phase_detector.harmonic();
+    for (const double phase : phase_track(sums, harmonic))
+        fit.gains.push_back(phasor(phase));
+
+    // Real symbols and pilots tell apart some turns that the harmonic cannot.
+    std::vector<float> errors(harmonic / std::gcd(harmonic, d_format.symmetry()));
+    if (errors.size() == 1)
+        return;
+    each_block(0, [&](int block) {
+        for (std::size_t turn = 0; turn < errors.size(); ++turn)
+            errors[turn] +=
+                d_detector.decide(fit.gains[block] * phasor(two_pi * turn / harmonic)).error();
+    });
+    const auto turn = std::min_element(errors.begin(), errors.end()) - errors.begin();
+    scale(fit.gains.data(), fit.gains.data(), phasor(two_pi * turn / harmonic), fit.gains.size());
+}
+
+void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
+{
+    d_detector.set_channel(fit.channel.state);
+    // Poor decisions give a poor gain, above all in amplitude.
+    const bool is_sure = fit.error < lock_share * d_blind_error;
+    const auto correction = [is_sure](gr_complex gain) {
+        return is_sure && std::norm(gain) > 0.01F ? gain : phasor(0.7 * std::arg(gain));
+    };
+    decision_sums all;
+    gr_complex squares = 0;
+    fit.error = 0;
+    fit.sums.clear();
+    first_half.clear();
+    each_block(fit.delay_rate, [&](int block) {
+        const decision_sums sums = d_detector.decide(fit.gains[block]);
+        for (const gr_complex decision : d_detector.decisions())
+            squares += decision * decision;
+        all.cross += sums.cross;
+        all.decided += sums.decided;
+        const gr_complex gain = d_free.motion ? correction(sums.gain()) : 1;
+        fit.error += sums.error(gain) / d_blocks.count;
+        fit.gains[block] *= gain;
+        d_detector.learn(fit.gains[block], 2 * block < d_blocks.count ? first_half : fit.sums);
+    });
+    d_detector.complete(first_half);
+    d_detector.complete(fit.sums);
+    fit.sums.merge(1, first_half);
+    if (!d_free.motion && !d_free.channel)
+        scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
+
+    squares /= static_cast<float>(d_blocks.count * d_format.active_bins().size());
+    const float chance = 3 / std::sqrt(d_blocks.count * d_detector.effective_symbols());
+    fit.fills_constellation = std::abs(all.decided / d_blocks.count - 1) < 0.25F + chance &&
+                              std::abs(squares - expected_square(d_format)) < 0.4F + chance;
+}
+
+void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)
+{
+    channel_state& state = fit.channel.state;
+    state.error = fit.error;
+    if (d_free.channel)
+        d_learner.fit(fit.channel, fit.sums);
+    if (d_free.channel || !d_noise_is_given)
+        state.noise = d_detector.noise_left(fit.sums, state.response);
+    // On single carrier a small delay is no ramp, since the band's edges overlap.
+    if (d_free.channel && d_free.motion && d_format.is_ofdm() && d_blocks.count >= 8) {
+        const delay_reading early = d_learner.delay_of(first_half, state);
+        const double lever = d_blocks.count / 4.0;
+        const double rate = fit.delay_rate - early.delay / lever;
+        const double variance = early.variance / (2 * lever * lever);
+        fit.delay_rate = rate * rate > 4 * variance ? rate : 0;
+    }
+}
+
+void stretch_fit::iterate(stretch_channel& fit)
+{
+    bin_sums first_half(d_spectra.streams, d_spectra.bins);
+    float last_error = INFINITY;
+    for (int iteration = 0; iteration < most_iterations; ++iteration) {
+        decide_all(fit, first_half);
+        update(fit, first_half);
+        const bool is_hopeless = fit.error > d_blind_error && fit.error > 0.98F * last_error;
+        if (iteration >= 2 && (is_hopeless || !(fit.error < 0.995F * last_error)))
+            break;
+        last_error = fit.error;
+    }
+}
+
+stretch_channel stretch_fit::from(complex_vector response, float noise)
+{
+    const int bins = d_spectra.bins;
+    stretch_channel fit(d_spectra.streams, bins);
+    d_noise_is_given = noise > 0;
+    // An equalizer for a rough response does better with too much noise assumed than too little.
+    noise = std::clamp(noise, (d_free.channel || noise <= 0 ? 0.02F : 1e-6F) * d_power, 0.5F * d_power);
+    double power = DBL_MIN;
+    for (std::size_t start = 0; start < response.size(); start += bins)
+        for (const int bin : d_format.active_bins())
+            power += std::norm(std::complex<double>(response[start + bin]));
+    power /= static_cast<double>(d_spectra.streams * d_format.active_bins().size());
+    scale(response.data(), response.data(),
+          static_cast<float>(std::min(std::sqrt((d_power - noise) / power), 1e30)), response.size());
+    delay_response(response, bins, d_leakage.missing_delay(response, d_dft));
+
+    fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise), d_window};
+    find_phases(fit);
+    iterate(fit);
+    if (!std::isfinite(fit.error) || !std::isfinite(fit.channel.state.power())) {
+        fit.error = INFINITY;
+        return fit;
+    }
+    // Decisions may have pulled a rough response to another of its taps.
+    const int delay = d_free.channel ? d_leakage.missing_delay(fit.channel.state.response, d_dft) : 0;
+    if (delay != 0) {
+        d_learner.transform(fit.channel, 1, delay);
+        fit.gains.clear();
+        find_phases(fit);
+        iterate(fit);
+    }
+    return fit;
+}
+
+void stretch_fit::finish(stretch_channel& fit)
+{
+    channel_state& state = fit.channel.state;
+    const float folded = static_cast<float>(d_window.end - d_window.begin) / d_spectra.bins;
+    const body_window window =
+        d_format.is_cp()
+            ? d_learner.prefix_window(state)
+            : d_leakage.padded_window(
+                  std::accumulate(state.noise.begin(), state.noise.end(), 0.0F) / folded);
+    if (window.begin != d_window.begin || window.end != d_window.end) {
+        state.window = d_window = window;
+        d_spectra = d_transform.spectra(d_samples, d_blocks.first, d_blocks.count, d_window);
+        iterate(fit);
+    }
+    if (d_free.channel)
+        d_learner.begin_track(fit.channel, fit.sums);
+}
+
+} // namespace gr::blindchan
