@@ -19,7 +19,7 @@ float blind_error(const block_format& format)
 
 block_detector::block_detector(block_format format, int rx)
     : d_format(std::move(format)),
-      d_combiner(d_format, false, false),
+      d_combiner(d_format),
       d_slicer(slicer::for_slots(d_format)),
       d_dft(d_format.block_len()),
       d_values(d_dft.size()),

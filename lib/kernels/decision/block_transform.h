@@ -14,6 +14,11 @@ struct body_window {
     int begin;
     int end;
 
+    /*! A bin's noise against a sample's: padding that is folded in brings its own. */
+    float folding(const block_format& format) const
+    {
+        return static_cast<float>(end - begin) / static_cast<float>(format.block_len());
+    }
     /*! The body after a prefix, or the body and all of its padding. */
     static body_window nominal(const block_format& format)
     {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <numeric>
 
 namespace gr::blindchan {
 namespace {
@@ -133,6 +134,14 @@ delay_reading channel_learner::delay_of(const bin_sums& sums, const channel_stat
     const double samples_per_slope = bins / two_pi;
     return {-(turn_moment - centre * turn) / spread * samples_per_slope,
             samples_per_slope * samples_per_slope / (2 * spread)};
+}
+
+body_window channel_learner::best_window(const channel_state& channel, const guard_leakage& leakage)
+{
+    if (d_format.is_cp())
+        return prefix_window(channel);
+    return leakage.padded_window(std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F) /
+                                 channel.window.folding(d_format));
 }
 
 body_window channel_learner::prefix_window(const channel_state& channel)

@@ -3,6 +3,7 @@
 
 #include "kernels/decision/channel_fit.h"
 #include "kernels/decision/combiner.h"
+#include "kernels/decision/guard_leakage.h"
 
 namespace gr::blindchan {
 
@@ -42,10 +43,11 @@ public:
 
     /*! How much later the sums show the channel than it is. */
     delay_reading delay_of(const bin_sums& sums, const channel_state& channel) const;
-    /*! The window within a prefix into which the neighbouring blocks leak least. */
-    body_window prefix_window(const channel_state& channel);
+    /*! The window that takes in least of the neighbouring blocks, and of the padding's noise. */
+    body_window best_window(const channel_state& channel, const guard_leakage& leakage);
 
 private:
+    body_window prefix_window(const channel_state& channel);
     void add_misfit(learned_channel& channel, const bin_sums& sums) const;
     void refit(learned_channel& channel, const bin_sums& sums);
 

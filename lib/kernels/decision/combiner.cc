@@ -8,10 +8,8 @@
 
 namespace gr::blindchan {
 
-combiner::combiner(block_format format, bool equal_gain, bool zero_forcing)
+combiner::combiner(block_format format)
     : d_format(std::move(format)),
-      d_equal_gain(equal_gain),
-      d_zero_forcing(zero_forcing),
       d_dft(d_format.block_len()),
       d_combined(d_dft.size()),
       d_snr(d_dft.size()),
@@ -21,12 +19,12 @@ combiner::combiner(block_format format, bool equal_gain, bool zero_forcing)
 }
 
 // Sets the weights so that a bin's sum over antennas is snr * symbol + noise of variance snr.
-void combiner::match_antennas(const channel_state& channel)
+void combiner::match_antennas(const channel_state& channel, bool equal_gain)
 {
     const std::size_t bins = d_snr.size();
     d_weights.resize(channel.response.size());
     std::fill(d_snr.begin(), d_snr.end(), 0);
-    if (!d_equal_gain) {
+    if (!equal_gain) {
         for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
             const gr_complex* response = &channel.response[antenna * bins];
             const float precision = 1 / channel.noise[antenna];
@@ -49,12 +47,12 @@ void combiner::match_antennas(const channel_state& channel)
     }
 }
 
-void combiner::set_channel(const channel_state& channel)
+void combiner::set_channel(const channel_state& channel, bool equal_gain, bool zero_forcing)
 {
-    match_antennas(channel);
+    match_antennas(channel, equal_gain);
     const std::size_t bins = d_snr.size();
     // Even zero forcing needs a bound on its gain in an exact null.
-    const float loading = d_format.is_ofdm() || d_zero_forcing ? 1e-6F : 1;
+    const float loading = d_format.is_ofdm() || zero_forcing ? 1e-6F : 1;
     for (std::size_t bin = 0; bin < bins; ++bin)
         d_factors[bin] = 1 / (d_snr[bin] + loading);
     float common = 1;

@@ -19,9 +19,9 @@ struct channel_state {
 /*! One tap per bin and antenna, from spectra to unbiased values of a block's slots. */
 class combiner {
 public:
-    combiner(block_format format, bool equal_gain, bool zero_forcing);
+    explicit combiner(block_format format);
 
-    void set_channel(const channel_state& channel);
+    void set_channel(const channel_state& channel, bool equal_gain = false, bool zero_forcing = false);
     /*! Takes [rx, bin] and writes [slot]. */
     void operator()(gr_complex* slots, const gr_complex* spectrum);
 
@@ -31,11 +31,9 @@ public:
     const std::vector<float>& variance() const { return d_variance; }
 
 private:
-    void match_antennas(const channel_state& channel);
+    void match_antennas(const channel_state& channel, bool equal_gain);
 
     block_format d_format;
-    bool d_equal_gain;
-    bool d_zero_forcing;
     dft d_dft;
     complex_vector d_weights;
     complex_vector d_combined;

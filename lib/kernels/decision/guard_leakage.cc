@@ -27,12 +27,11 @@ void guard_leakage::add(const antenna_samples& samples, std::size_t block)
     ++d_blocks;
 }
 
-void guard_leakage::forget(float factor)
+void guard_leakage::clear()
 {
-    for (float& power : d_power)
-        power *= factor;
-    scale(d_cross.data(), d_cross.data(), factor, d_cross.size());
-    d_blocks *= factor;
+    std::fill(d_power.begin(), d_power.end(), 0);
+    std::fill(d_cross.begin(), d_cross.end(), 0);
+    d_blocks = 0;
 }
 
 int guard_leakage::sample_of(std::size_t entry) const

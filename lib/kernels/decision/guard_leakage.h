@@ -15,9 +15,8 @@ public:
     explicit guard_leakage(block_format format);
 
     void add(const antenna_samples& samples, std::size_t block);
-    void forget(float factor);
+    void clear();
 
-    float blocks() const { return d_blocks; }
     /*! The cyclic delay that makes a response [rx, bin] agree best with the leakage. */
     int missing_delay(const complex_vector& response, dft& transform) const;
     /*! The samples of a zero-padded block that hold more signal than noise (summed over antennas). */

@@ -147,7 +147,7 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
         scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
 
     squares /= static_cast<float>(d_blocks.count * d_format.active_bins().size());
-    const float chance = 3 / std::sqrt(d_blocks.count * d_detector.effective_symbols());
+    const float chance = 3 / std::sqrt(static_cast<float>(d_blocks.count * d_format.active_bins().size()));
     fit.fills_constellation = std::abs(all.decided / d_blocks.count - 1) < 0.25F + chance &&
                               std::abs(squares - expected_square(d_format)) < 0.4F + chance;
 }
@@ -221,12 +221,7 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
 void stretch_fit::finish(stretch_channel& fit)
 {
     channel_state& state = fit.channel.state;
-    const float folded = static_cast<float>(d_window.end - d_window.begin) / d_spectra.bins;
-    const body_window window =
-        d_format.is_cp()
-            ? d_learner.prefix_window(state)
-            : d_leakage.padded_window(
-                  std::accumulate(state.noise.begin(), state.noise.end(), 0.0F) / folded);
+    const body_window window = d_learner.best_window(state, d_leakage);
     if (window.begin != d_window.begin || window.end != d_window.end) {
         state.window = d_window = window;
         d_spectra = d_transform.spectra(d_samples, d_blocks.first, d_blocks.count, d_window);

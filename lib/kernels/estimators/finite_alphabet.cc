@@ -57,9 +57,7 @@ private:
         for (int antenna = 0; antenna < rx(); ++antenna)
             scale(&estimate.taps[antenna * (max_order() + 1)],
                   &channel.taps[antenna * format().block_len()], fit.middle_gain(), max_order() + 1);
-        // Padding that is folded in brings its noise along.
-        const double folded = format().is_cp() ? 1.0 : 1.0 * format().total_len() / format().block_len();
-        estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) / (rx() * folded);
+        estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) / (rx() * fit.channel.state.window.folding(format()));
         estimate.quality = std::max(0.0F, 1 - fit.error / blind_error(format()));
         return estimate;
     }

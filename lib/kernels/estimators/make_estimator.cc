@@ -17,6 +17,7 @@ const method_table& built_in()
     static const method_table table = {
         {"auto", make_auto},
         {"cross_relation", make_cross_relation},
+        {"finite_alphabet", make_finite_alphabet},
         {"min_variance", make_min_variance},
         {"periodic", make_periodic},
         {"real_symbol", make_real_symbol},
@@ -40,7 +41,7 @@ method_table all_methods()
 std::vector<std::string> preferences(const block_format& format, const estimator_options& options)
 {
     std::vector<std::string> methods;
-    if (format.is_ofdm() && built_in().count("finite_alphabet") != 0)
+    if (format.is_ofdm())
         methods.emplace_back("finite_alphabet");
     if (format.is_precoded())
         methods.emplace_back("periodic");

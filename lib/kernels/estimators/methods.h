@@ -11,5 +11,6 @@ estimator::sptr make_periodic(const block_format& format, const estimator_option
 estimator::sptr make_repetition(const block_format& format, const estimator_options& options);
 estimator::sptr make_cross_relation(const block_format& format, const estimator_options& options);
 estimator::sptr make_min_variance(const block_format& format, const estimator_options& options);
+estimator::sptr make_finite_alphabet(const block_format& format, const estimator_options& options);
 
 } // namespace gr::blindchan

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/replay.h"
+
+namespace gr::blindchan {
+
+replay::replay(const block_format& format, std::size_t blocks)
+    : d_format(format), d_symbols(blocks * format.data_len()), d_outcomes(blocks)
+{
+}
+
+void replay::decode(tracker& follower, const antenna_samples& samples, std::size_t block)
+{
+    const verdict kind = follower.examine(samples, block);
+    d_outcomes[block] = {kind, kind != verdict::bad && follower.is_trusted(), follower.error()};
+    follower.accept(&d_symbols[block * d_format.data_len()], samples, block);
+}
+
+void replay::forward(tracker& follower, const antenna_samples& samples, std::size_t first, std::size_t end)
+{
+    for (std::size_t block = first; block < end; ++block)
+        decode(follower, samples, block);
+}
+
+void replay::around(tracker& follower, const antenna_samples& samples, const acquisition& found, std::size_t end)
+{
+    follower.start(found.start);
+    follower.reverse();
+    for (std::size_t block = found.block; block-- > 0;)
+        decode(follower, samples, block);
+    follower.start(found.start);
+    forward(follower, samples, found.block, end);
+}
+
+gr_complex replay::turn_toward(const replay& earlier) const
+{
+    const std::size_t count = std::min<std::size_t>(d_outcomes.size(), 16) * d_format.data_len();
+    return nearest_symmetry(d_format, correlate(earlier.symbols(), symbols(), count));
+}
+
+void replay::take_start_of(const replay& earlier)
+{
+    const float worst = 2 * blind_error(d_format);
+    std::size_t split = 0;
+    float gained = 0;
+    float most_gained = 0;
+    for (std::size_t block = 0; block < d_outcomes.size(); ++block) {
+        gained += std::min(d_outcomes[block].error, worst) -
+                  1.1F * std::min(earlier.d_outcomes[block].error, worst);
+        if (gained > most_gained) {
+            most_gained = gained;
+            split = block + 1;
+        }
+    }
+    std::copy_n(earlier.d_outcomes.begin(), split, d_outcomes.begin());
+    std::copy_n(earlier.d_symbols.begin(), split * d_format.data_len(), d_symbols.begin());
+}
+
+std::size_t replay::good_end() const
+{
+    std::size_t end = d_outcomes.size();
+    while (end > 0 && d_outcomes[end - 1].kind != verdict::good)
+        --end;
+    return end;
+}
+
+std::size_t replay::locked_before(std::size_t end) const
+{
+    return std::count_if(d_outcomes.begin(), d_outcomes.begin() + static_cast<std::ptrdiff_t>(end),
+                         [](const outcome& block) { return block.is_locked; });
+}
+
+} // namespace gr::blindchan

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/symbol_writer.h"
+
+namespace gr::blindchan {
+
+symbol_writer::symbol_writer(block_format format)
+    : d_format(std::move(format)), d_variances(d_format.data_len()), d_factors(d_format.data_len())
+{
+    for (int position = 0; position < d_format.data_len(); ++position) {
+        const int slot = d_format.data_slots()[position];
+        if (d_runs.empty() || d_runs.back().slot + d_runs.back().length != slot)
+            d_runs.push_back({position, slot, 0});
+        ++d_runs.back().length;
+    }
+}
+
+void symbol_writer::set_variance(const std::vector<float>& variance, bool zero_forcing)
+{
+    const float* amplitudes = d_format.precoder().data();
+    const float shrinking = zero_forcing ? 0 : 1;
+    for (const run& part : d_runs)
+        for (int i = 0; i < part.length; ++i) {
+            const float undone = 1 / amplitudes[part.slot + i];
+            const float error = variance[part.slot + i] * undone * undone;
+            d_variances[part.position + i] = error;
+            d_factors[part.position + i] = undone / (1 + shrinking * error);
+        }
+}
+
+void symbol_writer::operator()(gr_complex* symbols, const gr_complex* slots, gr_complex factor) const
+{
+    for (const run& part : d_runs)
+        multiply(symbols + part.position, slots + part.slot, &d_factors[part.position], part.length);
+    scale(symbols, symbols, factor, d_factors.size());
+}
+
+} // namespace gr::blindchan
