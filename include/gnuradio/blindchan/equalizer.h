@@ -21,11 +21,11 @@ struct equalizer_settings {
 };
 
 struct equalizer_status {
-    bool locked = false; //!< the newest symbols fit the constellation
-    std::string failure; //!< why not, as "cause; remedy"; else empty
-    double mer_db = 0;   //!< of the output against its nearest points, over some 1000 blocks
-    double snr_db = 0;   //!< on the carriers in use, averaged over antennas
-    std::uint64_t blocks = 0;        //!< put out so far
+    bool locked = false;      //!< the newest symbols fit the constellation
+    std::string failure;      //!< why not, as "cause; remedy"; else empty
+    double mer_db = 0;        //!< of the output against its nearest points, over some 1000 blocks
+    double snr_db = 0;        //!< on the carriers in use, averaged over antennas
+    std::uint64_t blocks = 0; //!< put out so far
     std::uint64_t locked_blocks = 0; //!< those of them that fitted the constellation
 };
 

@@ -57,7 +57,9 @@ complex_vector carrier_correlation(int bins, int order)
 class beam_search {
 public:
     beam_search(const block_format& format, const block_spectra& spectra, int order)
-        : d_format(format), d_blocks(spectra.blocks), d_rx(spectra.streams),
+        : d_format(format),
+          d_blocks(spectra.blocks),
+          d_rx(spectra.streams),
           d_carriers(find_carrier_gains(format, spectra)),
           d_correlation(carrier_correlation(spectra.bins, order))
     {
@@ -86,7 +88,8 @@ public:
             const carrier_gains& carrier = d_carriers[index];
             const path& step = beams[index][chosen];
             for (int antenna = 0; antenna < d_rx; ++antenna)
-                result.response[antenna * bins + carrier.bin] = step.gain * carrier.direction[antenna];
+                result.response[antenna * bins + carrier.bin] =
+                    step.gain * carrier.direction[antenna];
             chosen = step.parent;
         }
         return result;
@@ -114,7 +117,8 @@ private:
         const alphabet& points = *d_format.slot_alphabet(carrier.bin);
         const float power = std::norm(carrier.candidates[0].gain) + FLT_MIN;
         const float spacing = points.min_distance() * points.min_distance();
-        const float blur = std::min(20.0F, static_cast<float>(pi * pi) * d_noise / (power * spacing));
+        const float blur =
+            std::min(20.0F, static_cast<float>(pi * pi) * d_noise / (power * spacing));
         const float guess = 3.3F * power / std::pow(points.symmetry(), 2.0F) + d_noise / 4;
         return std::min(d_noise / d_blocks * std::exp(blur), guess);
     }
@@ -143,8 +147,9 @@ private:
         complex_matrix covariance(known + 1, known + 1); // the predicted carrier comes first
         for (int row = 0; row <= known; ++row) {
             for (int column = 0; column <= known; ++column)
-                covariance(row, column) = d_correlation[wrapped(
-                    d_carriers[index - row].bin - d_carriers[index - column].bin, d_format.block_len())];
+                covariance(row, column) = d_correlation[wrapped(d_carriers[index - row].bin -
+                                                                    d_carriers[index - column].bin,
+                                                                d_format.block_len())];
             covariance(row, row) += model_error + d_variance[index - row] / tap_power;
         }
         // The first column of the inverse holds the prediction error filter.
@@ -175,9 +180,12 @@ private:
                 expected_power += std::norm(expected);
             }
             for (const option& choice : options) {
-                const float miss = std::norm(choice.gain - along) + expected_power - std::norm(along);
-                const float cost = beam[parent].cost - beam[0].cost + choice.cost + miss / guess.variance;
-                longer.push_back({std::isfinite(cost) ? cost : FLT_MAX, static_cast<int>(parent), choice.gain});
+                const float miss =
+                    std::norm(choice.gain - along) + expected_power - std::norm(along);
+                const float cost =
+                    beam[parent].cost - beam[0].cost + choice.cost + miss / guess.variance;
+                longer.push_back(
+                    {std::isfinite(cost) ? cost : FLT_MAX, static_cast<int>(parent), choice.gain});
             }
         }
         const auto kept = longer.begin() + static_cast<long>(std::min(beam_width, longer.size()));
@@ -196,7 +204,8 @@ private:
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 gr_complex* row = &updated[(index * d_rx + antenna) * memory];
                 row[0] = beam[index].gain * direction[antenna];
-                std::copy_n(&recent[(beam[index].parent * d_rx + antenna) * memory], memory - 1, row + 1);
+                std::copy_n(&recent[(beam[index].parent * d_rx + antenna) * memory], memory - 1,
+                            row + 1);
             }
         return updated;
     }

@@ -11,8 +11,8 @@ namespace gr::blindchan {
 constexpr int searched_blocks = 64;
 
 struct alphabet_search_result {
-    complex_vector response;     //!< [rx, bin], up to a symmetry, zero on empty carriers
-    float noise;                 //!< per bin and antenna
+    complex_vector response; //!< [rx, bin], up to a symmetry, zero on empty carriers
+    float noise;             //!< per bin and antenna
 };
 
 /*!

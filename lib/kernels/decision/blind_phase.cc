@@ -34,7 +34,8 @@ phase_detector::phase_detector(const block_format& format) : d_table_of_slot(for
         const alphabet* points = format.slot_alphabet(slot);
         if (points == nullptr)
             continue;
-        const auto index = std::find(alphabets.begin(), alphabets.end(), points) - alphabets.begin();
+        const auto index =
+            std::find(alphabets.begin(), alphabets.end(), points) - alphabets.begin();
         if (index == static_cast<long>(alphabets.size())) {
             alphabets.push_back(points);
             uses.push_back(0);
@@ -69,7 +70,8 @@ phase_detector::weight_table phase_detector::weights_for(const alphabet& points,
         double total = 1e-300;
         for (const gr_complex point : points.points()) {
             const double likelihood = std::exp(-std::pow(radius - std::abs(point), 2) / blur);
-            sum += likelihood * std::complex<double>(direction_power(point, std::abs(point), harmonic));
+            sum += likelihood *
+                   std::complex<double>(direction_power(point, std::abs(point), harmonic));
             total += likelihood;
         }
         table[index] = gr_complex(std::conj(sum) / total * std::min(radius, 1.4));
@@ -104,7 +106,8 @@ std::vector<double> phase_track(const complex_vector& sums, int harmonic)
     double unwrapped = 0;
     for (int block = 0; block < count; ++block) {
         gr_complex mean = 0;
-        for (int other = std::max(block - reach, 0); other <= std::min(block + reach, count - 1); ++other)
+        for (int other = std::max(block - reach, 0); other <= std::min(block + reach, count - 1);
+             ++other)
             mean += steady[other];
         unwrapped += std::remainder(std::arg(mean) - unwrapped, two_pi);
         phases[block] = (unwrapped + rate * block) / harmonic;

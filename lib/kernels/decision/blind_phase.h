@@ -19,7 +19,8 @@ public:
 
     /*! The power that is taken: 2 for BPSK, 4 for QAM. */
     int harmonic() const { return d_harmonic; }
-    /*! For a unit-power value in a slot, a number whose mean angle is harmonic() times the phase. */
+    /*! For a unit-power value in a slot, a number whose mean angle is harmonic() times the phase.
+     */
     gr_complex operator()(int slot, gr_complex value) const;
 
 private:

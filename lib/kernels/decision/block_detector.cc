@@ -107,9 +107,9 @@ std::vector<float> block_detector::noise_left(const bin_sums& sums,
     const std::size_t bins = d_values.size();
     const std::vector<float>& snr = d_combiner.snr();
     // The residual is a difference of floats, so it is not known more finely than this.
-    const float floor =
-        1e-6F * std::accumulate(sums.received.begin(), sums.received.end(), 1e-25F) /
-        (sums.received.size() * sums.blocks);
+    const float floor = 1e-6F *
+                        std::accumulate(sums.received.begin(), sums.received.end(), 1e-25F) /
+                        (sums.received.size() * sums.blocks);
     std::vector<float> noise;
     for (std::size_t start = 0; start < response.size(); start += bins) {
         float residual = 0;

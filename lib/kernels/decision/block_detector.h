@@ -34,7 +34,10 @@ public:
     const complex_vector& decisions() const { return d_decisions; }
     const combiner& weights() const { return d_combiner; }
     /*! The variance, on each axis, of a block's gain. Wrong decisions add half as much again. */
-    float gain_noise(float error) const { return 0.75F * error / d_format.active_bins().size() + 1e-12F; }
+    float gain_noise(float error) const
+    {
+        return 0.75F * error / d_format.active_bins().size() + 1e-12F;
+    }
 
 private:
     block_format d_format;

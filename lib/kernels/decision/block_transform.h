@@ -26,7 +26,8 @@ struct body_window {
     }
 };
 
-/*! Takes blocks to unitary spectra in which the channel is one gain per bin, whatever the window. */
+/*! Takes blocks to unitary spectra in which the channel is one gain per bin, whatever the window.
+ */
 class block_transform {
 public:
     block_transform(block_format format, int rx);

@@ -46,8 +46,10 @@ complex_vector common_factor(const series& rows, complex_vector& gains, int step
 class gain_search {
 public:
     gain_search(const alphabet& points, int blocks)
-        : d_slicer(std::vector<slicer::item>(blocks, {&points, 1})), d_scaled(blocks),
-          d_decisions(blocks), d_symmetry(points.symmetry())
+        : d_slicer(std::vector<slicer::item>(blocks, {&points, 1})),
+          d_scaled(blocks),
+          d_decisions(blocks),
+          d_symmetry(points.symmetry())
     {
         float peak = 0;
         float power_spread = 0;
@@ -57,7 +59,8 @@ public:
         }
         // Seeds lie so close that one of them decides the outermost point rightly.
         d_spacing = 0.4F * points.min_distance() / peak;
-        const int angles = std::min(64, static_cast<int>(std::ceil(two_pi / d_symmetry / d_spacing)));
+        const int angles =
+            std::min(64, static_cast<int>(std::ceil(two_pi / d_symmetry / d_spacing)));
         // The power of a few symbols tells the amplitude only roughly: cover three deviations.
         const float doubt = 1.5F * std::sqrt(power_spread / blocks);
         const int reach = std::min(4, static_cast<int>(std::lround(doubt / d_spacing)));
@@ -123,7 +126,8 @@ private:
 void turn_back(series& carriers, const std::vector<double>& phases)
 {
     complex_vector turns(phases.size());
-    std::transform(phases.begin(), phases.end(), turns.begin(), [](double a) { return phasor(-a); });
+    std::transform(phases.begin(), phases.end(), turns.begin(),
+                   [](double a) { return phasor(-a); });
     for (complex_vector& values : carriers)
         multiply(values.data(), values.data(), turns.data(), turns.size());
 }
@@ -141,7 +145,8 @@ std::vector<double> blind_common_phase(const block_format& format, series harmon
 
 } // namespace
 
-std::vector<carrier_gains> find_carrier_gains(const block_format& format, const block_spectra& spectra)
+std::vector<carrier_gains> find_carrier_gains(const block_format& format,
+                                              const block_spectra& spectra)
 {
     const int blocks = spectra.blocks;
     std::vector<carrier_gains> carriers;

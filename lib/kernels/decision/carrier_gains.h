@@ -19,6 +19,7 @@ struct carrier_gains {
 };
 
 /*! For each active carrier in ascending frequency, the few gains that fit its alphabet best. */
-std::vector<carrier_gains> find_carrier_gains(const block_format& format, const block_spectra& spectra);
+std::vector<carrier_gains> find_carrier_gains(const block_format& format,
+                                              const block_spectra& spectra);
 
 } // namespace gr::blindchan

@@ -30,8 +30,13 @@ void bin_sums::merge(float factor, const bin_sums& newer, float newer_factor)
 }
 
 channel_fit::channel_fit(int bins, int span)
-    : d_span(std::min(span, bins)), d_dft(bins), d_weights(bins), d_spectrum(bins),
-      d_gradient(bins), d_direction(bins), d_curvature(bins)
+    : d_span(std::min(span, bins)),
+      d_dft(bins),
+      d_weights(bins),
+      d_spectrum(bins),
+      d_gradient(bins),
+      d_direction(bins),
+      d_curvature(bins)
 {
 }
 
@@ -51,7 +56,10 @@ void channel_fit::recentre(short_channel& channel, const complex_vector& respons
         keep_span(&channel.taps[start], channel.first_delay);
 }
 
-void channel_fit::apply_normal_matrix(gr_complex* out, const gr_complex* taps, int first, float ridge)
+void channel_fit::apply_normal_matrix(gr_complex* out,
+                                      const gr_complex* taps,
+                                      int first,
+                                      float ridge)
 {
     const int bins = d_dft.size();
     d_dft.forward(d_spectrum.data(), taps);
@@ -101,7 +109,8 @@ void channel_fit::improve(short_channel& channel,
         const std::size_t start = antenna * bins;
         // A Gaussian prior on the taps bounds what empty carriers leave undetermined.
         const auto received = sums.received.begin() + static_cast<long>(start);
-        const float ridge = noise[antenna] * d_span / std::accumulate(received, received + bins, FLT_MIN);
+        const float ridge =
+            noise[antenna] * d_span / std::accumulate(received, received + bins, FLT_MIN);
         scale(d_spectrum.data(), &sums.cross[start], 1 / total, bins);
         improve_antenna(&channel.taps[start], d_spectrum.data(), channel.first_delay,
                         std::min(ridge, 1.0F), steps);

@@ -41,12 +41,16 @@ public:
     channel_fit(int bins, int span);
 
     /*! Improves a channel from where it stands. */
-    void improve(short_channel& channel, const bin_sums& sums, const std::vector<float>& noise, int steps);
+    void improve(short_channel& channel,
+                 const bin_sums& sums,
+                 const std::vector<float>& noise,
+                 int steps);
     /*! Moves the run of delays to where a response [rx, bin] has its power. */
     void recentre(short_channel& channel, const complex_vector& response);
 
 private:
-    void improve_antenna(gr_complex* taps, const gr_complex* cross, int first, float ridge, int steps);
+    void
+    improve_antenna(gr_complex* taps, const gr_complex* cross, int first, float ridge, int steps);
     void keep_span(gr_complex* taps, int first) const;
     void apply_normal_matrix(gr_complex* out, const gr_complex* taps, int first, float ridge);
 

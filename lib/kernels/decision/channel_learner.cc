@@ -75,12 +75,13 @@ void channel_learner::add_misfit(learned_channel& channel, const bin_sums& sums)
             response[bin] = misfit[bin] / (channel.misfit_weight[bin] + 1e-3F);
             found += std::norm(response[bin]) * channel.misfit_weight[bin];
         }
-        const float by_noise = free_bins * channel.state.noise[antenna] * channel.misfit_noise /
-                               channel.misfit_blocks;
+        const float by_noise =
+            free_bins * channel.state.noise[antenna] * channel.misfit_noise / channel.misfit_blocks;
         const float trust = std::max(0.0F, 1 - by_noise / found);
         for (std::size_t bin = 0; bin < bins; ++bin) {
             // On its own, a weak carrier could settle a quarter turn away from its neighbours.
-            const bool is_small = 4 * trust * trust * std::norm(response[bin]) < std::norm(model[bin]);
+            const bool is_small =
+                4 * trust * trust * std::norm(response[bin]) < std::norm(model[bin]);
             response[bin] = model[bin] + (is_small ? trust : 0) * response[bin];
         }
     }
@@ -89,7 +90,8 @@ void channel_learner::add_misfit(learned_channel& channel, const bin_sums& sums)
 void channel_learner::transform(learned_channel& channel, gr_complex gain, double delay)
 {
     const int bins = d_dft.size();
-    for (complex_vector* values : {&channel.state.response, &channel.recent.cross, &channel.misfit}) {
+    for (complex_vector* values :
+         {&channel.state.response, &channel.recent.cross, &channel.misfit}) {
         scale(values->data(), values->data(), gain, values->size());
         delay_response(*values, bins, delay);
     }
@@ -118,7 +120,8 @@ delay_reading channel_learner::delay_of(const bin_sums& sums, const channel_stat
         const float precision = 1 / channel.noise[antenna];
         for (const int bin : d_format.active_bins()) {
             const gr_complex response = channel.response[antenna * bins + bin];
-            const double carrier = 2 * static_cast<std::size_t>(bin) < bins ? bin : bin - 1.0 * bins;
+            const double carrier =
+                2 * static_cast<std::size_t>(bin) < bins ? bin : bin - 1.0 * bins;
             const double power = std::norm(response) * precision * sums.sent[bin];
             const double error =
                 std::imag(sums.cross[antenna * bins + bin] * std::conj(response)) * precision;

@@ -12,7 +12,8 @@ struct learned_channel {
     channel_state state;
     short_channel model;
     bin_sums recent; //!< with a short memory: few taps need few blocks
-    /*! Y conj(D) less the model's part, with a long memory: a long filter or a carrier's own gain. */
+    /*! Y conj(D) less the model's part, with a long memory: a long filter or a carrier's own gain.
+     */
     complex_vector misfit;
     std::vector<float> misfit_weight; //!< [bin] |D|^2
     float misfit_blocks = 0;

@@ -21,7 +21,8 @@ class combiner {
 public:
     explicit combiner(block_format format);
 
-    void set_channel(const channel_state& channel, bool equal_gain = false, bool zero_forcing = false);
+    void
+    set_channel(const channel_state& channel, bool equal_gain = false, bool zero_forcing = false);
     /*! Takes [rx, bin] and writes [slot]. */
     void operator()(gr_complex* slots, const gr_complex* spectrum);
 

@@ -37,7 +37,8 @@ void guard_leakage::clear()
 int guard_leakage::sample_of(std::size_t entry) const
 {
     const int index = static_cast<int>(entry);
-    return index < d_format.guard_len() ? index : index - d_format.guard_len() + d_format.block_len();
+    return index < d_format.guard_len() ? index
+                                        : index - d_format.guard_len() + d_format.block_len();
 }
 
 std::vector<float> guard_leakage::measured() const
@@ -47,7 +48,8 @@ std::vector<float> guard_leakage::measured() const
         const gr_complex turn =
             phasor(-std::arg(std::accumulate(d_cross.begin(), d_cross.end(), gr_complex(0))));
         for (std::size_t n = 0; n < d_cross.size(); ++n)
-            leakage[n] = (leakage[n] + leakage[n + d_cross.size()]) / 2 - std::real(d_cross[n] * turn);
+            leakage[n] =
+                (leakage[n] + leakage[n + d_cross.size()]) / 2 - std::real(d_cross[n] * turn);
         leakage.resize(d_cross.size());
     }
     for (float& power : leakage)

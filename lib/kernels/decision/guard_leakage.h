@@ -7,8 +7,8 @@ namespace gr::blindchan {
 
 /*!
  * The power that the channel's taps carry into each sample at a block's edges: what breaks the
- * prefix's likeness to the body's end, or fills the padding. Decisions cannot tell a cyclic shift of
- * the symbols from a delay of the channel. This can.
+ * prefix's likeness to the body's end, or fills the padding. Decisions cannot tell a cyclic shift
+ * of the symbols from a delay of the channel. This can.
  */
 class guard_leakage {
 public:
@@ -19,7 +19,8 @@ public:
 
     /*! The cyclic delay that makes a response [rx, bin] agree best with the leakage. */
     int missing_delay(const complex_vector& response, dft& transform) const;
-    /*! The samples of a zero-padded block that hold more signal than noise (summed over antennas). */
+    /*! The samples of a zero-padded block that hold more signal than noise (summed over antennas).
+     */
     body_window padded_window(float noise) const;
 
 private:

@@ -71,7 +71,8 @@ BLINDCHAN_DISPATCH decision_sums weighted_sums(const gr_complex* values,
         received += weight * z * z;
     }
     crossed *= minus_plus;
-    decision_sums sums{{LANE_SUM(direct), LANE_SUM(crossed)}, LANE_SUM(decided), LANE_SUM(received)};
+    decision_sums sums{
+        {LANE_SUM(direct), LANE_SUM(crossed)}, LANE_SUM(decided), LANE_SUM(received)};
     for (; i < count; ++i) {
         sums.cross += weights[2 * i] * values[i] * std::conj(decisions[i]);
         sums.decided += weights[2 * i] * std::norm(decisions[i]);

@@ -24,7 +24,8 @@ struct decision_sums {
     /*! The sum of |z / g - d|^2. */
     float error(gr_complex g = 1) const
     {
-        return std::max(0.0F, (received - 2 * std::real(cross * std::conj(g))) / std::norm(g) + decided);
+        return std::max(0.0F,
+                        (received - 2 * std::real(cross * std::conj(g))) / std::norm(g) + decided);
     }
 };
 

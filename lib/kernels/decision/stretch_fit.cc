@@ -19,8 +19,9 @@ gr_complex expected_square(const block_format& format)
     gr_complex sum = 0;
     for (const int slot : format.active_bins())
         for (const gr_complex point : format.slot_alphabet(slot)->points())
-            sum += point * point * (format.precoder()[slot] * format.precoder()[slot] /
-                                    format.slot_alphabet(slot)->points().size());
+            sum += point * point *
+                   (format.precoder()[slot] * format.precoder()[slot] /
+                    format.slot_alphabet(slot)->points().size());
     return sum / static_cast<float>(format.active_bins().size());
 }
 
@@ -98,7 +99,8 @@ void stretch_fit::find_phases(stretch_channel& fit)
         }
     });
     if (!d_free.motion)
-        std::fill(sums.begin(), sums.end(), std::accumulate(sums.begin(), sums.end(), gr_complex()));
+        std::fill(sums.begin(), sums.end(),
+                  std::accumulate(sums.begin(), sums.end(), gr_complex()));
     const int harmonic = d_phase_detector.harmonic();
     for (const double phase : phase_track(sums, harmonic))
         fit.gains.push_back(phasor(phase));
@@ -147,7 +149,8 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
         scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
 
     squares /= static_cast<float>(d_blocks.count * d_format.active_bins().size());
-    const float chance = 3 / std::sqrt(static_cast<float>(d_blocks.count * d_format.active_bins().size()));
+    const float chance =
+        3 / std::sqrt(static_cast<float>(d_blocks.count * d_format.active_bins().size()));
     fit.fills_constellation = std::abs(all.decided / d_blocks.count - 1) < 0.25F + chance &&
                               std::abs(squares - expected_square(d_format)) < 0.4F + chance;
 }
@@ -190,17 +193,20 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
     stretch_channel fit(d_spectra.streams, bins);
     d_noise_is_given = noise > 0;
     // An equalizer for a rough response does better with too much noise assumed than too little.
-    noise = std::clamp(noise, (d_free.channel || noise <= 0 ? 0.02F : 1e-6F) * d_power, 0.5F * d_power);
+    noise =
+        std::clamp(noise, (d_free.channel || noise <= 0 ? 0.02F : 1e-6F) * d_power, 0.5F * d_power);
     double power = DBL_MIN;
     for (std::size_t start = 0; start < response.size(); start += bins)
         for (const int bin : d_format.active_bins())
             power += std::norm(std::complex<double>(response[start + bin]));
     power /= static_cast<double>(d_spectra.streams * d_format.active_bins().size());
     scale(response.data(), response.data(),
-          static_cast<float>(std::min(std::sqrt((d_power - noise) / power), 1e30)), response.size());
+          static_cast<float>(std::min(std::sqrt((d_power - noise) / power), 1e30)),
+          response.size());
     delay_response(response, bins, d_leakage.missing_delay(response, d_dft));
 
-    fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise), d_window};
+    fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise),
+                         d_window};
     find_phases(fit);
     iterate(fit);
     if (!std::isfinite(fit.error) || !std::isfinite(fit.channel.state.power())) {
@@ -208,7 +214,8 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
         return fit;
     }
     // Decisions may have pulled a rough response to another of its taps.
-    const int delay = d_free.channel ? d_leakage.missing_delay(fit.channel.state.response, d_dft) : 0;
+    const int delay =
+        d_free.channel ? d_leakage.missing_delay(fit.channel.state.response, d_dft) : 0;
     if (delay != 0) {
         d_learner.transform(fit.channel, 1, delay);
         fit.gains.clear();

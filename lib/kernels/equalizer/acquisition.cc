@@ -30,7 +30,9 @@ public:
     {
     }
 
-    void run(const complex_vector& estimated, const channel_estimate* estimate, const channel_state* previous)
+    void run(const complex_vector& estimated,
+             const channel_estimate* estimate,
+             const channel_state* previous)
     {
         if (previous != nullptr && (d_refines || estimate == nullptr))
             consider(previous->response, 0);
@@ -54,7 +56,8 @@ public:
     {
         d_fitter.finish(d_best);
         acquisition found{track(d_format, d_best.channel), d_blocks.middle(), ""};
-        found.start.loop = gain_loop(d_best.middle_gain(), d_best.phase_rate(), d_best.error / d_format.block_len());
+        found.start.loop = gain_loop(d_best.middle_gain(), d_best.phase_rate(),
+                                     d_best.error / d_format.block_len());
         found.start.delay_rate = d_best.delay_rate;
         found.start.is_trusted = is_locked();
         if (!d_best.fills_constellation && d_best.error < lock_share * blind_error(d_format))
@@ -92,7 +95,8 @@ private:
         const block_spectra& all = d_fitter.spectra();
         block_spectra middle(std::min(all.blocks, searched_blocks), all.streams, all.bins);
         std::copy_n(all.at((all.blocks - middle.blocks) / 2), middle.values.size(), middle.at(0));
-        const alphabet_search_result found = search_alphabet(d_format, middle, d_format.guard_len());
+        const alphabet_search_result found =
+            search_alphabet(d_format, middle, d_format.guard_len());
         consider(found.response, found.noise);
     }
 
@@ -107,9 +111,10 @@ private:
 
 std::string misfit_failure(const block_format& format, float error)
 {
-    return concatenate(std::fixed, std::setprecision(1), "the symbols do not fit the constellation '",
-                       format.constellation().name(), "' (MER ", -10 * std::log10(error),
-                       " dB, and a lock needs ", -10 * std::log10(lock_share * blind_error(format)),
+    return concatenate(std::fixed, std::setprecision(1),
+                       "the symbols do not fit the constellation '", format.constellation().name(),
+                       "' (MER ", -10 * std::log10(error), " dB, and a lock needs ",
+                       -10 * std::log10(lock_share * blind_error(format)),
                        "); check the format and the carriers, or raise the SNR");
 }
 
@@ -137,14 +142,16 @@ std::optional<acquisition> acquire(const block_format& format,
             best_error = trial.error();
             best = trial.result();
         }
-        if ((best && best->failure.empty()) || strong.count < 3 * short_stretch / 2 || !settings.track)
+        if ((best && best->failure.empty()) || strong.count < 3 * short_stretch / 2 ||
+            !settings.track)
             break;
     }
     if (best && estimate != nullptr) {
         best->may_turn = estimate->ambiguity != "none";
         const complex_vector& response = best->start.channel.state.response;
         best->start.turn_output(nearest_symmetry(
-            format, best->start.loop.gain() * correlate(response.data(), estimated.data(), response.size())));
+            format, best->start.loop.gain() *
+                        correlate(response.data(), estimated.data(), response.size())));
     }
     return best;
 }

@@ -9,8 +9,8 @@ namespace gr::blindchan {
 /*! Where a track can begin. */
 struct acquisition {
     track start;
-    std::size_t block;   //!< the one that it is for
-    std::string failure; //!< why it is no lock, as "cause; remedy"; else empty
+    std::size_t block;    //!< the one that it is for
+    std::string failure;  //!< why it is no lock, as "cause; remedy"; else empty
     bool may_turn = true; //!< false if the estimate left no ambiguity
 };
 

@@ -16,7 +16,10 @@ public:
     gain_loop() = default;
     /*! `noise` is the variance of a reading, on each axis. */
     gain_loop(gr_complex gain, double rate, float noise)
-        : d_gain(gain), d_turn(phasor(rate)), d_phase_scatter(16 * noise), d_level_scatter(16 * noise)
+        : d_gain(gain),
+          d_turn(phasor(rate)),
+          d_phase_scatter(16 * noise),
+          d_level_scatter(16 * noise)
     {
     }
 
@@ -39,7 +42,10 @@ public:
     void reverse() { d_turn = std::conj(d_turn); }
 
 private:
-    static gr_complex unit(gr_complex value) { return value / std::sqrt(std::norm(value) + 1e-20F); }
+    static gr_complex unit(gr_complex value)
+    {
+        return value / std::sqrt(std::norm(value) + 1e-20F);
+    }
 
     static float share(float& scatter, float surprise, float noise)
     {

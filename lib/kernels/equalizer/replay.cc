@@ -15,13 +15,19 @@ void replay::decode(tracker& follower, const antenna_samples& samples, std::size
     follower.accept(&d_symbols[block * d_format.data_len()], samples, block);
 }
 
-void replay::forward(tracker& follower, const antenna_samples& samples, std::size_t first, std::size_t end)
+void replay::forward(tracker& follower,
+                     const antenna_samples& samples,
+                     std::size_t first,
+                     std::size_t end)
 {
     for (std::size_t block = first; block < end; ++block)
         decode(follower, samples, block);
 }
 
-void replay::around(tracker& follower, const antenna_samples& samples, const acquisition& found, std::size_t end)
+void replay::around(tracker& follower,
+                    const antenna_samples& samples,
+                    const acquisition& found,
+                    std::size_t end)
 {
     follower.start(found.start);
     follower.reverse();

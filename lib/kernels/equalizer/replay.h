@@ -11,13 +11,20 @@ public:
     replay(const block_format& format, std::size_t blocks);
 
     /*! Runs the tracker from where it stands, over blocks `first` to `end`. */
-    void forward(tracker& follower, const antenna_samples& samples, std::size_t first, std::size_t end);
+    void
+    forward(tracker& follower, const antenna_samples& samples, std::size_t first, std::size_t end);
     /*! Runs outward from an acquisition, and leaves the tracker after block `end` - 1. */
-    void around(tracker& follower, const antenna_samples& samples, const acquisition& found, std::size_t end);
+    void around(tracker& follower,
+                const antenna_samples& samples,
+                const acquisition& found,
+                std::size_t end);
 
     /*! The turn that makes these symbols continue those of a track that ran before. */
     gr_complex turn_toward(const replay& earlier) const;
-    void turn(gr_complex factor) { scale(d_symbols.data(), d_symbols.data(), factor, d_symbols.size()); }
+    void turn(gr_complex factor)
+    {
+        scale(d_symbols.data(), d_symbols.data(), factor, d_symbols.size());
+    }
     /*! Takes the first blocks from an earlier track, as many as it decodes clearly better. */
     void take_start_of(const replay& earlier);
 

@@ -15,14 +15,18 @@ constexpr std::size_t brief_hold = 8;
 // Held over after a failure, since the signal may have begun only just before the estimate.
 constexpr std::size_t carried_blocks = 64;
 constexpr std::size_t own_window = 256;
-// An OFDM lock is searched afresh now and then, ever more rarely, in case part of the band is turned.
+// An OFDM lock is searched afresh now and then, ever more rarely, in case part of the band is
+// turned.
 constexpr std::size_t audit_blocks = 64;
 constexpr std::uint64_t first_audit = 1024;
 constexpr std::uint64_t rarest_audit = 65536;
 
 class single_engine : public equalizer_engine {
 public:
-    single_engine(const block_format& waveform, int antennas, const equalizer_settings& chosen, estimator::sptr method)
+    single_engine(const block_format& waveform,
+                  int antennas,
+                  const equalizer_settings& chosen,
+                  estimator::sptr method)
         : equalizer_engine(waveform, antennas, chosen),
           d_method(std::move(method)),
           d_follows(settings.refine && settings.track),
@@ -91,7 +95,8 @@ private:
         const verdict kind = d_tracker.examine(samples, block);
         if (!settings.known) {
             const bool is_fine = kind == verdict::good && d_tracker.is_locked();
-            d_is_auditing = is_fine && format.is_ofdm() && !settings.causal && ++d_passed > d_audit_interval;
+            d_is_auditing =
+                is_fine && format.is_ofdm() && !settings.causal && ++d_passed > d_audit_interval;
             if (!is_fine || d_is_auditing) {
                 flush(output);
                 return d_is_passing = false;
@@ -101,7 +106,8 @@ private:
         return true;
     }
 
-    void emit_examined(verdict kind, const antenna_samples& samples, std::size_t block, listener& output)
+    void
+    emit_examined(verdict kind, const antenna_samples& samples, std::size_t block, listener& output)
     {
         if (d_since_noise++ % blocks_per_noise_report == 0) {
             flush(output);
@@ -168,7 +174,8 @@ private:
         track before = d_tracker.state();
         replay decoded(format, brief_hold);
         decoded.forward(d_tracker, d_held.samples(), 0, brief_hold);
-        if (decoded.good_end() == brief_hold && decoded.locked_before(brief_hold) > brief_hold / 2 &&
+        if (decoded.good_end() == brief_hold &&
+            decoded.locked_before(brief_hold) > brief_hold / 2 &&
             d_tracker.state().error < 2 * before.error + 1e-4F && d_tracker.is_locked()) {
             release(decoded, brief_hold, output);
             d_is_passing = true;
@@ -212,8 +219,9 @@ private:
             if (d_tracker.is_locked() && d_follows)
                 continued = d_tracker.state();
         }
-        std::optional<acquisition> found = acquire(
-            format, settings, d_held, estimate, before ? &d_tracker.state().channel.state : nullptr);
+        std::optional<acquisition> found =
+            acquire(format, settings, d_held, estimate,
+                    before ? &d_tracker.state().channel.state : nullptr);
         if (continued && (settings.causal || !found || !found->failure.empty())) {
             report("");
             d_is_passing = true;
@@ -226,23 +234,30 @@ private:
         adopt(*found, before, old, frees_all || settings.causal || !d_follows, output);
     }
 
-    void adopt(acquisition& found, const std::optional<track>& before, const replay& old, bool frees_all, listener& output)
+    void adopt(acquisition& found,
+               const std::optional<track>& before,
+               const replay& old,
+               bool frees_all,
+               listener& output)
     {
         const std::size_t held = d_held.size();
         const antenna_samples samples = d_held.samples();
         replay decoded(format, held);
         decoded.around(d_tracker, samples, found, held);
-        const bool is_locked = found.failure.empty() && (d_follows || 2 * decoded.locked_before(held) > held);
+        const bool is_locked =
+            found.failure.empty() && (d_follows || 2 * decoded.locked_before(held) > held);
         // Blocks after a late change of the channel wait for the next estimate.
-        const std::size_t wanted = is_locked ? decoded.good_end() : held - std::min(held, carried_blocks);
+        const std::size_t wanted =
+            is_locked ? decoded.good_end() : held - std::min(held, carried_blocks);
         const std::size_t end = frees_all ? held : std::max(wanted, is_locked ? found.block : 0);
         if (end < held) {
             d_tracker.start(found.start);
             decoded.forward(d_tracker, samples, found.block, std::max(end, found.block));
         }
         if (before && found.may_turn) {
-            const gr_complex turn = settings.causal ? turn_between(format, d_tracker.state(), *before)
-                                                    : decoded.turn_toward(old);
+            const gr_complex turn = settings.causal
+                                        ? turn_between(format, d_tracker.state(), *before)
+                                        : decoded.turn_toward(old);
             decoded.turn(turn);
             track turned = d_tracker.state();
             turned.turn_output(turn);
@@ -270,7 +285,8 @@ private:
 
     static constexpr const char* lost_lock =
         "the symbols stopped fitting the constellation; check the level and the SNR";
-    static constexpr const char* silence = "the blocks are silent or hold NaN or Inf; check the source";
+    static constexpr const char* silence =
+        "the blocks are silent or hold NaN or Inf; check the source";
     static constexpr const char* no_estimate =
         "no channel estimate came; put a channel estimator before the equalizer, or let it refine";
 

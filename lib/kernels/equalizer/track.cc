@@ -25,7 +25,8 @@ track track_of(const block_format& format, const channel_estimate& estimate)
     state.window = body_window::nominal(format);
     if (!format.is_cp())
         state.window.end = std::min(state.window.end, format.block_len() + estimate.order);
-    state.noise.assign(estimate.rx, std::max(static_cast<float>(estimate.noise_variance * state.window.folding(format)),
+    state.noise.assign(estimate.rx, std::max(static_cast<float>(estimate.noise_variance *
+                                                                state.window.folding(format)),
                                              1e-9F * state.power()));
     track start(format, std::move(channel));
     start.error = lock_share * blind_error(format);
@@ -53,9 +54,10 @@ channel_estimate estimate_of(const block_format& format, const track& state)
     short_channel fitted;
     channel_fit(bins, estimate.order + 1).improve(fitted, sums, channel.noise, 50);
     for (int antenna = 0; antenna < rx; ++antenna)
-        std::copy_n(&fitted.taps[antenna * bins], estimate.order + 1, std::back_inserter(estimate.taps));
-    estimate.noise_variance = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0) / rx *
-                              std::norm(state.loop.gain()) / channel.window.folding(format);
+        std::copy_n(&fitted.taps[antenna * bins], estimate.order + 1,
+                    std::back_inserter(estimate.taps));
+    estimate.noise_variance = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0) /
+                              rx * std::norm(state.loop.gain()) / channel.window.folding(format);
     estimate.quality = std::max(0.0F, 1 - state.error / blind_error(format));
     estimate.ambiguity = "rotation";
     estimate.method = "equalizer";
@@ -78,14 +80,17 @@ double snr_db_of(const block_format& format, const channel_state& channel)
 gr_complex nearest_symmetry(const block_format& format, gr_complex direction)
 {
     const double period = two_pi / format.symmetry();
-    return phasor(std::isfinite(std::arg(direction)) ? period * std::round(std::arg(direction) / period) : 0);
+    return phasor(
+        std::isfinite(std::arg(direction)) ? period * std::round(std::arg(direction) / period) : 0);
 }
 
 gr_complex turn_between(const block_format& format, const track& later, const track& earlier)
 {
     const complex_vector& response = later.channel.state.response;
-    return nearest_symmetry(format, later.loop.gain() * std::conj(earlier.loop.gain()) *
-                                        correlate(response.data(), earlier.channel.state.response.data(), response.size()));
+    return nearest_symmetry(
+        format,
+        later.loop.gain() * std::conj(earlier.loop.gain()) *
+            correlate(response.data(), earlier.channel.state.response.data(), response.size()));
 }
 
 } // namespace gr::blindchan

@@ -16,8 +16,8 @@ struct track {
 
     learned_channel channel;
     gain_loop loop;
-    double delay = 0;      //!< of the samples against the channel, at the last update
-    double delay_rate = 0; //!< samples per block
+    double delay = 0;        //!< of the samples against the channel, at the last update
+    double delay_rate = 0;   //!< samples per block
     bool is_trusted = false; //!< it began with a lock
 
     bin_sums fresh;

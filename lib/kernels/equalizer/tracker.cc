@@ -61,8 +61,9 @@ void tracker::set_channel()
         d_output_combiner.emplace(d_format);
     if (d_output_combiner)
         d_output_combiner->set_channel(channel, d_settings.equal_gain, d_settings.zero_forcing);
-    d_writer.set_variance((d_output_combiner ? *d_output_combiner : d_detector.weights()).variance(),
-                          d_settings.zero_forcing);
+    d_writer.set_variance(
+        (d_output_combiner ? *d_output_combiner : d_detector.weights()).variance(),
+        d_settings.zero_forcing);
 }
 
 void tracker::set_ramps()
@@ -202,7 +203,8 @@ void tracker::update()
     if (2 * state.fresh.blocks >= update_blocks) {
         d_detector.complete(state.fresh);
         if (d_follows_delay)
-            state.delay_rate += 0.15 / update_blocks * d_learner.delay_of(state.fresh, channel).delay;
+            state.delay_rate +=
+                0.15 / update_blocks * d_learner.delay_of(state.fresh, channel).delay;
         const std::vector<float>& noise = d_detector.noise_left(state.fresh, channel.response);
         for (std::size_t antenna = 0; antenna < noise.size(); ++antenna)
             channel.noise[antenna] += 0.3F * (noise[antenna] - channel.noise[antenna]);

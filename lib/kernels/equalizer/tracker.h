@@ -2,8 +2,8 @@
 #pragma once
 
 #include "kernels/decision/block_detector.h"
-#include "kernels/equalizer/track.h"
 #include "kernels/equalizer/symbol_writer.h"
+#include "kernels/equalizer/track.h"
 
 #include <gnuradio/blindchan/equalizer.h>
 
@@ -29,7 +29,10 @@ public:
     /*! Whether it began with a lock, and the blocks that it could use still fit. */
     bool is_trusted() const;
     bool is_locked() const { return is_trusted() && state().bad_share < 0.5F; }
-    const track& state() const { return d_track.value(); } // NOLINT(bugprone-unchecked-optional-access)
+    const track& state() const
+    {
+        return d_track.value();
+    } // NOLINT(bugprone-unchecked-optional-access)
     /*! Changes the direction in time, and moves on to the neighbouring block. */
     void reverse();
     /*! Follows a change of the settings. */

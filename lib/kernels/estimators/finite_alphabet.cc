@@ -49,15 +49,18 @@ private:
             return estimate;
 
         stretch_fit fitter(format(), d_held.samples(), blocks, {});
-        const alphabet_search_result found = search_alphabet(format(), fitter.spectra(), max_order());
+        const alphabet_search_result found =
+            search_alphabet(format(), fitter.spectra(), max_order());
         const stretch_channel fit = fitter.from(found.response, found.noise);
         const std::vector<float>& noise = fit.channel.state.noise;
         short_channel channel;
         channel_fit(format().block_len(), max_order() + 1).improve(channel, fit.sums, noise, 100);
         for (int antenna = 0; antenna < rx(); ++antenna)
             scale(&estimate.taps[antenna * (max_order() + 1)],
-                  &channel.taps[antenna * format().block_len()], fit.middle_gain(), max_order() + 1);
-        estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) / (rx() * fit.channel.state.window.folding(format()));
+                  &channel.taps[antenna * format().block_len()], fit.middle_gain(),
+                  max_order() + 1);
+        estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) /
+                                  (rx() * fit.channel.state.window.folding(format()));
         estimate.quality = std::max(0.0F, 1 - fit.error / blind_error(format()));
         return estimate;
     }

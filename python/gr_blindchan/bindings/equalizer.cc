@@ -1,8 +1,211 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-namespace gr::blindchan::bindings {
+#include <gnuradio/blindchan/fde_equalizer.h>
+#include <gnuradio/blindchan/link_demodulator.h>
 
-void bind_equalizer(py::module&) {}
+namespace gr::blindchan::bindings {
+namespace {
+
+using namespace py::literals;
+using optional_array = std::optional<complex_array>;
+
+bool is_second(const char* name,
+               const std::string& value,
+               const std::string& first,
+               const std::string& second)
+{
+    if (value != first && value != second)
+        throw py::value_error("equalizer: " + std::string(name) + " is '" + value + "'; use '" +
+                              first + "' or '" + second + "'");
+    return value == second;
+}
+
+equalizer_settings settings_from(const std::string& mode,
+                                 const py::object& taps,
+                                 double noise_variance,
+                                 bool causal,
+                                 bool refine,
+                                 bool track,
+                                 const std::string& combining,
+                                 int tx,
+                                 const optional_array& pilot_block)
+{
+    equalizer_settings settings{is_second("mode", mode, "mmse", "zf"),
+                                is_second("combining", combining, "mrc", "egc"),
+                                std::nullopt,
+                                causal,
+                                refine,
+                                track,
+                                tx};
+    if (!taps.is_none()) {
+        settings.known =
+            py::type::of<channel_estimate>()(taps, noise_variance).cast<channel_estimate>();
+        settings.known->ambiguity = "none";
+        settings.known->method = "known";
+        settings.tx = tx == 1 ? settings.known->tx : tx;
+    }
+    if (pilot_block)
+        settings.pilot_block.assign(pilot_block->data(), pilot_block->data() + pilot_block->size());
+    return settings;
+}
+
+py::dict to_python(const equalizer_status& status)
+{
+    return py::dict("locked"_a = status.locked, "failure"_a = status.failure,
+                    "mer_db"_a = status.mer_db, "snr_db"_a = status.snr_db,
+                    "blocks"_a = status.blocks, "locked_blocks"_a = status.locked_blocks);
+}
+
+// A block's getters wait for its work, which must not stall other Python threads.
+template <typename Getter>
+auto unlocked(Getter getter)
+{
+    const py::gil_scoped_release released;
+    return getter();
+}
+
+struct collector : equalizer::listener {
+    explicit collector(const equalizer& kernel)
+        : data_len(kernel.format().data_len()), rows(kernel.tx())
+    {
+    }
+
+    void on_symbols(const antenna_samples& streams, std::size_t blocks) override
+    {
+        for (std::size_t row = 0; row < rows.size(); ++row)
+            rows[row].insert(rows[row].end(), streams[row], streams[row] + blocks * data_len);
+    }
+
+    py::array array() const
+    {
+        std::vector<gr_complex> all;
+        for (const auto& row : rows)
+            all.insert(all.end(), row.begin(), row.end());
+        std::vector<py::ssize_t> shape = {static_cast<py::ssize_t>(rows[0].size()) / data_len,
+                                          data_len};
+        if (rows.size() > 1)
+            shape.insert(shape.begin(), static_cast<py::ssize_t>(rows.size()));
+        return to_array(all, shape);
+    }
+
+    py::ssize_t data_len;
+    std::vector<std::vector<gr_complex>> rows;
+};
+
+py::array equalize(equalizer& self,
+                   const complex_array& samples,
+                   const std::optional<channel_estimate>& estimate)
+{
+    collector output(self);
+    self.push(rows_of(samples), row_length(samples) / self.format().total_len(), output);
+    try {
+        if (estimate)
+            self.apply(*estimate, output);
+    } catch (const std::invalid_argument&) {
+        self.finish(output);
+        throw;
+    }
+    self.finish(output);
+    return output.array();
+}
+
+void bind_kernel(py::module& module)
+{
+    const auto make = [](const block_format& format, std::optional<int> rx, const std::string& mode,
+                         const py::object& taps, double noise_variance, bool refine, bool track,
+                         const std::string& combining, int tx, const optional_array& pilot_block) {
+        const auto settings = settings_from(mode, taps, noise_variance, false, refine, track,
+                                            combining, tx, pilot_block);
+        return std::make_unique<equalizer>(
+            format, rx.value_or(settings.known ? settings.known->rx : settings.tx), settings);
+    };
+    py::class_<equalizer>(module, "equalizer",
+                          "The kernel of fde_equalizer, for arrays. It takes the same options.")
+        .def(py::init(make), "fmt"_a, "rx"_a = py::none(), py::kw_only(), "mode"_a = "mmse",
+             "taps"_a = py::none(), "noise_variance"_a = 0.0, "refine"_a = true, "track"_a = true,
+             "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none())
+        .def("equalize", &equalize, "samples"_a, "estimate"_a = py::none(), R"(
+One burst, as [rx, sample] from the first sample of a block, to its data symbols: [block, symbol],
+or [tx, block, symbol] for several transmitters. With neither an estimate nor known taps, it starts
+from the constellation alone.)")
+        .def("status", [](const equalizer& self) { return to_python(self.status()); })
+        .def("channel", &equalizer::channel, "The channel that was used last, or None.");
+}
+
+void bind_block(py::module& module)
+{
+    const auto make = [](const block_format& format, const std::string& mode,
+                         const py::object& taps, double noise_variance, std::optional<int> rx,
+                         bool causal, bool refine, bool track, const std::string& combining, int tx,
+                         const optional_array& pilot_block) {
+        return fde_equalizer::make(format,
+                                   settings_from(mode, taps, noise_variance, causal, refine, track,
+                                                 combining, tx, pilot_block),
+                                   rx);
+    };
+    py::class_<fde_equalizer, gr::block, gr::basic_block, fde_equalizer::sptr>(module,
+                                                                               "fde_equalizer", R"(
+Equalizes blocks to unit-power data symbols, driven by blindchan_estimate tags. It has one input per
+antenna and one output per transmitter.
+
+mode is "mmse" or "zf", and combining "mrc" or "egc". taps, as [tap], [rx, tap] or [rx, tx, tap],
+with their noise_variance, are used as they are in place of estimates. rx=None takes as many antennas
+as are connected. causal holds nothing back, and gives zeros until the first estimate. refine refits
+the channel on decisions. track follows gain and phase, and with refine the channel. With tx above 1,
+pilot_block is [tx, symbol] of the stream's first block.)")
+        .def(py::init(make), "fmt"_a, "mode"_a = "mmse", "taps"_a = py::none(),
+             "noise_variance"_a = 0.0, "rx"_a = py::none(), "causal"_a = false, "refine"_a = true,
+             "track"_a = true, "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none())
+        .def(
+            "set_mode",
+            [](fde_equalizer& self, const std::string& mode) {
+                self.set_zero_forcing(is_second("mode", mode, "mmse", "zf"));
+            },
+            "mode"_a, py::call_guard<py::gil_scoped_release>())
+        .def(
+            "status",
+            [](const fde_equalizer& self) {
+                return to_python(unlocked([&] { return self.status(); }));
+            },
+            "locked, failure, mer_db, snr_db, blocks and locked_blocks.")
+        .def("channel", &fde_equalizer::channel, py::call_guard<py::gil_scoped_release>(),
+             "The channel in use, as a channel_estimate, or None.");
+}
+
+void bind_demodulator(py::module& module)
+{
+    const auto make = [](const block_format& format, const std::string& method, int rx,
+                         int samples_per_symbol, double max_frequency_offset) {
+        return link_demodulator::make(format, method,
+                                      {rx, std::nullopt, max_frequency_offset, samples_per_symbol});
+    };
+    const auto status = [](const link_demodulator& self) {
+        return py::module::import("pmt").attr("to_python")(
+            unlocked([&] { return self.status().to_pmt(); }));
+    };
+    py::class_<link_demodulator, gr::block, gr::basic_block, link_demodulator::sptr>(
+        module, "link_demodulator", R"(
+Synchronizer, estimator and equalizer in one block: a radio's samples in, one port per antenna, and
+data symbols out. The estimator runs only while there is no lock. max_frequency_offset is in cycles
+per input sample.)")
+        .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
+             "max_frequency_offset"_a = 0.02)
+        .def("status", status, R"(
+The keys of block_sync's and fde_equalizer's status, and stage: "locked", or what is missing, which
+is "signal", "timing" or "channel".)")
+        .def("channel", &link_demodulator::channel, py::call_guard<py::gil_scoped_release>(),
+             "The channel in use, as a channel_estimate, or None.")
+        .def("method", &link_demodulator::method, "The estimator in use.");
+}
+
+} // namespace
+
+void bind_equalizer(py::module& module)
+{
+    bind_kernel(module);
+    bind_block(module);
+    bind_demodulator(module);
+}
 
 } // namespace gr::blindchan::bindings
