@@ -33,10 +33,9 @@ void mimo_detector::set_weights(bool zero_forcing, std::vector<std::vector<float
         for (int t = 0; t < d_tx; ++t)
             for (int r = 0; r < d_rx; ++r)
                 response(r, t) = d_channel.responses[t][r * bins + bin];
-        const complex_matrix inverse = inverse_from_cholesky(loaded_cholesky(
-            complex_matrix(product(response, response, form::adjoint) / d_channel.noise +
-                           (zero_forcing ? 1e-6 : 1) * complex_matrix::Identity(d_tx, d_tx)),
-            0));
+        const complex_matrix gram = product(response, response, form::adjoint) / d_channel.noise;
+        complex_matrix inverse = complex_matrix::Identity(d_tx, d_tx);
+        solve_cholesky(loaded_cholesky(gram, zero_forcing ? 1e-6 : 1), inverse);
         const complex_matrix weights = product(inverse, response, form::plain, form::adjoint);
         for (int t = 0; t < d_tx; ++t) {
             variances[t][bin] = static_cast<float>(inverse(t, t).real());

@@ -116,8 +116,11 @@ public:
     {
         if (!d_channel)
             return d_last_channel;
-        channel_estimate estimate{
-            {}, rx, d_tx, std::min(format.guard_len(), d_bins - 1), d_channel->noise};
+        channel_estimate estimate;
+        estimate.rx = rx;
+        estimate.tx = d_tx;
+        estimate.order = std::min(format.guard_len(), d_bins - 1);
+        estimate.noise_variance = d_channel->noise / window().folding(format);
         dft transform(d_bins);
         complex_vector taps(d_bins);
         for (int r = 0; r < rx; ++r)
