@@ -144,8 +144,10 @@ std::optional<lock_start> acquisition::acquire(const sighting& seen)
         signal.start.position -= signal.start.drift * signal.blocks * d_plan.total / 2;
         signal.drift_variance = walk.slope_variance;
     }
-    d_offsets.acquire(signal);
-    if (!timing_loop::is_significant(signal.start.drift, signal.drift_variance)) {
+    d_offsets.acquire(signal, guard);
+    // Resampling for nothing costs little, unless the signal fills the band.
+    const double doubt = signal.drift_variance / (d_plan.fills_band() ? 1 : 3);
+    if (!timing_loop::is_significant(signal.start.drift, doubt)) {
         signal.drift_variance += signal.start.drift * signal.start.drift;
         signal.start.drift = 0;
     }

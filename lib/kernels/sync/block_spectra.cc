@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/block_spectra.h"
 
+#include "kernels/sync/data_stripper.h"
+
 namespace gr::blindchan::sync {
 namespace {
 
@@ -19,13 +21,6 @@ void keep_fourth_order(complex_vector& symbols, std::size_t length)
         for (std::size_t place = 0; place < length; ++place)
             symbols[first + place] *= std::norm(symbols[first + place]) * weights[place] - 2;
     }
-}
-
-void scale_to_unit_power(gr_complex* values, std::size_t count)
-{
-    const float sum = energy(values, count);
-    if (sum > 1e-30F)
-        scale(values, values, std::sqrt(static_cast<float>(count) / sum), count);
 }
 
 } // namespace

@@ -7,8 +7,13 @@ namespace gr::blindchan::sync {
 namespace {
 
 constexpr int padding = 4;
-// Higher powers drown in noise, and the search for them takes long.
-constexpr int max_power = 16;
+
+std::vector<int> all_bins(const sync_plan& plan)
+{
+    std::vector<int> bins(plan.body);
+    std::iota(bins.begin(), bins.end(), 0);
+    return bins;
+}
 
 } // namespace
 
@@ -16,24 +21,28 @@ offset_finder::offset_finder(const sync_plan& plan, aligned_blocks& view)
     : d_plan(plan),
       d_view(view),
       d_spectra(plan),
-      d_power(std::min(plan.format.constellation().symmetry(), max_power))
+      d_stripper(plan.format.constellation()),
+      d_power(d_stripper.power())
 {
     if (!plan.format.is_ofdm())
         d_padded_dft.emplace(padding * d_spectra.size() / plan.oversampling);
 }
 
-void offset_finder::acquire(stretch& signal)
+void offset_finder::acquire(stretch& signal, const valley& guard)
 {
+
     const bool is_free = d_plan.max_frequency > 0;
     double& frequency = signal.start.frequency;
     if (d_plan.format.is_ofdm()) {
+        d_stripper.expect_noise(guard.floor / guard.power);
         if (is_free && !d_plan.is_cp)
             find_fraction(signal);
-        transform(signal);
         if (is_free)
-            frequency += static_cast<double>(emptiest_shift(frequency).first) / d_plan.body;
+            find_whole_carriers(signal);
         refine_on_carriers(signal);
-        refine_on_carriers(signal);
+        // The fraction was rough, and the carriers leaked into each other.
+        if (!d_plan.is_cp)
+            refine_on_carriers(signal);
     } else {
         if (d_plan.oversampling > 1)
             refine_on_roll_off(signal);
@@ -45,7 +54,7 @@ void offset_finder::acquire(stretch& signal)
         frequency = 0;
 }
 
-double offset_finder::frequency_error(stretch signal)
+double offset_finder::frequency_error(const stretch& signal)
 {
     transform(signal);
     if (!d_plan.format.is_ofdm())
@@ -84,7 +93,9 @@ std::vector<int> offset_finder::steps_in_range(double frequency, double step, do
     }
 }
 
-rotation offset_finder::carrier_rotation(const std::vector<int>& bins, int max_lag) const
+rotation offset_finder::carrier_rotation(const std::vector<int>& bins,
+                                         int max_lag,
+                                         double drift_variance) const
 {
     std::vector<double> places;
     for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
@@ -100,12 +111,15 @@ rotation offset_finder::carrier_rotation(const std::vector<int>& bins, int max_l
                 *value++ = spectrum[bin];
         }
     }
-    raise_angles(values, d_power);
-    return fit_rotation(values, places, 0, max_lag);
+    d_stripper.strip(values, places.size());
+    const double gain = d_power * d_plan.total;
+    return fit_rotation(values, places, {0, 0, drift_variance * gain * gain}, max_lag);
 }
 
-// The whole carriers of offset that leave the least on the empty ones, and how much that is.
-std::pair<int, double> offset_finder::emptiest_shift(double frequency) const
+// The whole carriers of offset that leave the least on the empty ones, and how much that is. For
+// some lengths of guard they also show in the rotation, which settles a tie.
+std::pair<int, double> offset_finder::emptiest_shift(double frequency,
+                                                     const rotation& turning) const
 {
     std::vector<float> levels = d_spectra.powers();
     for (float& level : levels)
@@ -117,7 +131,11 @@ std::pair<int, double> offset_finder::emptiest_shift(double frequency) const
     }
     std::pair<int, double> best{0, std::numeric_limits<double>::infinity()};
     for (const int shift : steps_in_range(frequency, 1.0 / d_plan.body, d_plan.max_frequency)) {
-        double sum = 0;
+        const double rate = static_cast<double>(shift) * d_power * d_plan.total / d_plan.body;
+        const bool disagrees =
+            turning.is_found() &&
+            std::abs(std::remainder(turning.rate - rate, 1)) > (d_plan.is_cp ? 0.1 : 0.3);
+        double sum = disagrees ? 0.1 : 0;
         for (const int bin : empty_bins)
             sum += levels[(bin + shift + 2 * d_plan.body) % d_plan.body];
         if (sum < best.second)
@@ -134,8 +152,6 @@ void offset_finder::find_fraction(stretch& signal)
     const double step = 1.0 / (count * d_plan.body);
     std::vector<int> steps = steps_in_range(0, step, d_plan.max_frequency);
     steps.resize(std::min<std::size_t>(steps.size(), count));
-    std::vector<int> bins(d_plan.body);
-    std::iota(bins.begin(), bins.end(), 0);
 
     stretch trial = signal;
     double clearest = rotation::min_significance;
@@ -143,12 +159,12 @@ void offset_finder::find_fraction(stretch& signal)
     for (const int fraction : steps) {
         trial.start.frequency = fraction * step;
         transform(trial);
-        const rotation turning = carrier_rotation(bins, 1);
-        const double left = emptiest_shift(trial.start.frequency).second;
+        const rotation turning = carrier_rotation(all_bins(d_plan), 1);
+        const double left = emptiest_shift(trial.start.frequency, {}).second;
         if (turning.significance > clearest) {
             clearest = turning.significance;
             emptiest = -std::numeric_limits<double>::infinity();
-            signal.start.frequency = fraction * step + turning.rate / (d_power * d_plan.total);
+            signal.start.frequency = fraction * step;
         } else if (left < emptiest) {
             emptiest = left;
             signal.start.frequency = fraction * step;
@@ -156,10 +172,20 @@ void offset_finder::find_fraction(stretch& signal)
     }
 }
 
+void offset_finder::find_whole_carriers(stretch& signal)
+{
+    transform(signal);
+    const rotation turning = carrier_rotation(all_bins(d_plan), 1);
+    const double shift = emptiest_shift(signal.start.frequency, turning).first;
+    signal.start.frequency += shift / d_plan.body;
+}
+
 void offset_finder::refine_on_carriers(stretch& signal)
 {
     transform(signal);
-    const rotation turning = carrier_rotation(d_plan.format.active_bins(), signal.blocks);
+    // The guard's own reading of the clock is rough, and so is its variance.
+    const rotation turning =
+        carrier_rotation(d_plan.format.active_bins(), signal.blocks, 4 * signal.drift_variance);
     const double gain = d_power * d_plan.total;
     signal.start.frequency += turning.rate / gain;
     correct_drift(signal, -turning.slope / gain, turning.slope_variance / (gain * gain));
@@ -215,7 +241,7 @@ offset_finder::line_of(complex_vector symbols, int power, double frequency, doub
     for (std::int64_t block = 0; block < blocks; ++block)
         line[block] = spectra[block * size + bin_of(best)] / std::sqrt(static_cast<float>(length));
     const double gain = power * d_plan.total;
-    const rotation turning = fit_rotation(line, {0.0}, best * step * gain);
+    const rotation turning = fit_rotation(line, {0.0}, {best * step * gain});
     // The strongest of many bins of noise is above their mean.
     const double bias = periodogram[bin_of(best)] / (static_cast<double>(blocks) * length);
     if (turning.significance < rotation::min_significance * std::min(bias, 3.0) ||

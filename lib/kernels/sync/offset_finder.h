@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/sync/block_spectra.h"
+#include "kernels/sync/data_stripper.h"
 #include "kernels/sync/rotation_fit.h"
 
 namespace gr::blindchan::sync {
@@ -24,9 +25,9 @@ public:
     offset_finder(const sync_plan& plan, aligned_blocks& view);
 
     /*! Improves frequency and drift. With a prefix, only whole carriers may be left to find. */
-    void acquire(stretch& signal);
+    void acquire(stretch& signal, const valley& guard);
     /*! What is left of a frequency that is nearly right, or zero if it does not show. */
-    double frequency_error(stretch signal);
+    double frequency_error(const stretch& signal);
 
 private:
     void transform(const stretch& signal);
@@ -34,9 +35,11 @@ private:
     /*! Multiples of `step` that keep the frequency in range, from the least offset up. */
     std::vector<int> steps_in_range(double frequency, double step, double range) const;
 
-    rotation carrier_rotation(const std::vector<int>& bins, int max_lag) const;
-    std::pair<int, double> emptiest_shift(double frequency) const;
+    rotation
+    carrier_rotation(const std::vector<int>& bins, int max_lag, double drift_variance = 0) const;
+    std::pair<int, double> emptiest_shift(double frequency, const rotation& turning) const;
     void find_fraction(stretch& signal);
+    void find_whole_carriers(stretch& signal);
     void refine_on_carriers(stretch& signal);
 
     void refine_on_roll_off(stretch& signal);
@@ -48,6 +51,7 @@ private:
     aligned_blocks& d_view;
     block_spectra d_spectra;
     std::optional<dft> d_padded_dft; // single carrier only
+    data_stripper d_stripper;
     int d_power;
 };
 

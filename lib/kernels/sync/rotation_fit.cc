@@ -7,70 +7,108 @@
 namespace gr::blindchan::sync {
 namespace {
 
-using products = std::vector<std::complex<double>>;
+// Blocks that are added up before they are compared. A cheap radio's phase holds for so many.
+constexpr int max_segment = 8;
 
-// What is left of the rotation between blocks `lag` apart, for each column.
-products lag_products(const complex_vector& values,
-                      const std::vector<double>& places,
-                      int lag,
-                      const rotation& known)
+complex_vector unwinding(const rotation& known, const std::vector<double>& places, int blocks)
 {
-    const std::size_t columns = places.size();
-    complex_vector sums(columns);
-    for (std::size_t late = lag * columns; late < values.size(); late += columns)
-        add_conjugate_product(sums.data(), &values[late], &values[late - lag * columns], columns);
-    products left(columns);
-    for (std::size_t j = 0; j < columns; ++j)
-        left[j] = sums[j] * phasor(-two_pi * lag * (known.rate + known.slope * places[j]));
-    return left;
+    complex_vector turns(places.size());
+    for (std::size_t j = 0; j < places.size(); ++j)
+        turns[j] = phasor(-two_pi * blocks * (known.rate + known.slope * places[j]));
+    return turns;
 }
 
-// Least squares on small angles, whose sum is already real.
-void fit_slope(rotation& fit, const products& left, const std::vector<double>& places, int lag)
+std::complex<double> sum_of(const complex_vector& values)
 {
-    double weight = 0;
+    return std::accumulate(values.begin(), values.end(), gr_complex());
+}
+
+int next_lag(int lag, int last)
+{
+    return lag < last ? std::min(3 * lag, last) : last + 1;
+}
+
+// A variance that comes from the scatter of few values is taken larger.
+double caution(std::size_t count)
+{
+    return count < 4 ? std::numeric_limits<double>::infinity() : 1 + 8 / static_cast<double>(count);
+}
+
+// Least squares on the small angles of products whose sum is real, weighed against what is known.
+void fit_slope(rotation& fit,
+               const complex_vector& left,
+               const std::vector<double>& places,
+               int lag)
+{
+    const double weight = sum_of(left).real();
     double centre = 0;
-    for (std::size_t j = 0; j < left.size(); ++j) {
-        weight += left[j].real();
-        centre += left[j].real() * places[j];
-    }
-    centre /= weight;
+    for (std::size_t j = 0; j < left.size(); ++j)
+        centre += left[j].real() * places[j] / weight;
     double inertia = 0;
     double moment = 0;
     for (std::size_t j = 0; j < left.size(); ++j) {
         inertia += std::pow(places[j] - centre, 2) * left[j].real();
         moment += (places[j] - centre) * left[j].imag();
     }
-    const bool has_slope = inertia > 1e-4 * weight;
-    const double slope = has_slope ? moment / inertia : 0;
-    double errors = 0;
-    double levered_errors = 0;
+    if (!(fit.slope_variance > 0 && weight > 0 && inertia > 0))
+        return;
+    double errors = 1e-12 * inertia * inertia;
     for (std::size_t j = 0; j < left.size(); ++j) {
-        const double error = left[j].imag() - slope * (places[j] - centre) * left[j].real();
-        errors += error * error;
-        levered_errors += std::pow(error * (places[j] - centre), 2);
+        const double lever = places[j] - centre;
+        errors += std::pow(lever * (left[j].imag() - moment / inertia * lever * left[j].real()), 2);
     }
-    if (left.size() < 4)
-        return;
-    const double per_radian = 1 / (two_pi * lag);
-    const double few = 1 + 8.0 / static_cast<double>(left.size());
-    fit.rate_variance = few * errors * std::pow(per_radian / weight, 2);
-    if (!has_slope)
-        return;
-    fit.slope += slope * per_radian;
-    fit.rate -= slope * per_radian * centre;
-    fit.slope_variance = few * levered_errors * std::pow(per_radian / inertia, 2);
+    const double per_moment = 1 / (two_pi * lag * inertia);
+    const double variance = caution(left.size()) * errors * per_moment * per_moment;
+    const double change =
+        moment * per_moment * fit.slope_variance / (fit.slope_variance + variance);
+    fit.slope += change;
+    fit.rate -= change * centre;
+    fit.slope_variance = std::min(fit.slope_variance, variance);
 }
 
-BLINDCHAN_DISPATCH void normalize(float* values, std::size_t count)
+// [segment, column], with the known rotation taken out.
+complex_vector segment_sums(const complex_vector& values,
+                            const std::vector<double>& places,
+                            const rotation& known,
+                            int length)
 {
-#pragma omp simd
-    for (std::size_t i = 0; i < count; ++i) {
-        const float real = values[2 * i];
-        const float imag = values[2 * i + 1];
-        const float gain = 1 / std::sqrt(real * real + imag * imag + 1e-30F);
-        values[2 * i] = gain * real;
-        values[2 * i + 1] = gain * imag;
+    const std::size_t columns = places.size();
+    const std::size_t count = values.size() / columns / length;
+    const complex_vector step = unwinding(known, places, 1);
+    complex_vector turns(columns, 1);
+    complex_vector sums(count * columns);
+    for (std::size_t block = 0; block < count * length; ++block) {
+        add_product(&sums[block / length * columns], &values[block * columns], turns.data(),
+                    columns);
+        multiply(turns.data(), turns.data(), step.data(), columns);
+    }
+    return sums;
+}
+
+// Phase noise turns all columns alike. So each is compared with the others, and the slope can be
+// read from the whole length of the signal.
+void refine_slope(rotation& fit,
+                  const complex_vector& values,
+                  const std::vector<double>& places,
+                  int length)
+{
+    const std::size_t columns = places.size();
+    const complex_vector sums = segment_sums(values, places, fit, length);
+    const double first_slope = fit.slope;
+    const int last = static_cast<int>(2 * sums.size() / columns / 3);
+    complex_vector pair(columns);
+    for (int lag = 1; lag <= last; lag = next_lag(lag, last)) {
+        const complex_vector turns = unwinding({0, fit.slope - first_slope}, places, lag * length);
+        complex_vector left(columns);
+        for (std::size_t early = 0; early + lag * columns < sums.size(); early += columns) {
+            multiply(pair.data(), &sums[early + lag * columns], turns.data(), columns);
+            for (std::size_t j = 0; j < columns; ++j)
+                pair[j] *= std::conj(sums[early + j]);
+            const gr_complex all(sum_of(pair));
+            for (std::size_t j = 0; j < columns; ++j)
+                left[j] += pair[j] * std::conj(all - pair[j]);
+        }
+        fit_slope(fit, left, places, lag * length);
     }
 }
 
@@ -78,19 +116,23 @@ BLINDCHAN_DISPATCH void normalize(float* values, std::size_t count)
 
 rotation fit_rotation(const complex_vector& values,
                       const std::vector<double>& places,
-                      double expected,
+                      const rotation& expected,
                       int max_lag)
 {
-    const int blocks = static_cast<int>(values.size() / places.size());
-    max_lag = std::min(max_lag, 2 * blocks / 3);
-    rotation fit;
-    fit.rate = expected;
+    const std::size_t columns = places.size();
+    const int blocks = static_cast<int>(values.size() / columns);
+    const int last = std::min(max_lag, 2 * blocks / 3);
+    rotation fit = expected;
     double first_coherence = 0;
-    for (int lag = 1; lag <= max_lag; lag = lag < max_lag ? std::min(3 * lag, max_lag) : lag + 1) {
-        products left = lag_products(values, places, lag, fit);
-        const std::complex<double> sum =
-            std::accumulate(left.begin(), left.end(), std::complex<double>());
-        const double terms = static_cast<double>(places.size()) * (blocks - lag);
+    int coherent_lag = 0;
+    for (int lag = 1; lag <= last; lag = next_lag(lag, last)) {
+        complex_vector left(columns);
+        for (std::size_t early = 0; early + lag * columns < values.size(); early += columns)
+            add_conjugate_product(left.data(), &values[early + lag * columns], &values[early],
+                                  columns);
+        multiply(left.data(), left.data(), unwinding(fit, places, lag).data(), columns);
+        const std::complex<double> sum = sum_of(left);
+        const double terms = static_cast<double>(columns) * (blocks - lag);
         if (lag == 1) {
             fit.significance = std::norm(sum) / terms;
             first_coherence = std::abs(sum) / terms;
@@ -98,24 +140,19 @@ rotation fit_rotation(const complex_vector& values,
         if (std::norm(sum) / terms < rotation::min_significance ||
             std::abs(sum) / terms < first_coherence / 2)
             break;
+        coherent_lag = lag;
         fit.rate += std::arg(sum) / (two_pi * lag);
-        for (std::complex<double>& product : left)
-            product *= std::conj(sum) / std::abs(sum);
+        scale(left.data(), left.data(), phasor(-std::arg(sum)), columns);
+        double errors = 1e-12 * std::norm(sum);
+        for (const gr_complex product : left)
+            errors += std::pow(product.imag(), 2);
+        fit.rate_variance = caution(columns) * errors / std::norm(sum * (two_pi * lag));
         fit_slope(fit, left, places, lag);
     }
+    if (coherent_lag > 0 && fit.slope_variance > 0)
+        refine_slope(fit, values, places,
+                     std::min({max_segment, 3 * coherent_lag, 1 + blocks / 8}));
     return fit;
-}
-
-void raise_angles(complex_vector& values, int power)
-{
-    normalize(as_floats(values.data()), values.size());
-    for (; power % 2 == 0; power /= 2)
-        multiply(values.data(), values.data(), values.data(), values.size());
-    if (power == 1)
-        return;
-    const complex_vector base = values;
-    for (; power > 1; --power)
-        multiply(values.data(), values.data(), base.data(), values.size());
 }
 
 } // namespace gr::blindchan::sync

@@ -25,6 +25,7 @@ struct sync_plan {
         return static_cast<std::size_t>(blocks) * total + (is_cp ? body : 0);
     }
     std::int64_t samples(std::int64_t blocks) const { return blocks * total; }
+    bool fills_band() const { return bandwidth > 0.97; }
     /*! The most samples that must be kept of each antenna. */
     std::int64_t history() const { return samples(lookback + window + 128) + 256; }
 

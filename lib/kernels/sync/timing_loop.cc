@@ -63,7 +63,7 @@ void timing_loop::read(double centroid, double centre)
     d_reading_variance = std::max(d_reading_variance, least_reading_variance);
 
     // A signal that fills the band suffers from any interpolation, so it gets more slack.
-    const double slack = d_plan.bandwidth < 0.97 ? 0.2 : std::max(0.5, d_plan.guard / 8.0);
+    const double slack = d_plan.fills_band() ? std::max(0.5, d_plan.guard / 8.0) : 0.2;
     d_is_steering |= std::abs(d_late) > slack && is_significant(d_drift, d_drift_variance);
     if (!d_is_steering)
         return;
