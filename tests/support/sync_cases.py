@@ -1,7 +1,8 @@
 """Links with known offsets, and the score of a synchronizer's output."""
 
-import gr_blindchan as bc
 import numpy as np
+
+import gr_blindchan as bc
 
 from . import impairments, signals
 
@@ -28,7 +29,11 @@ class Link:
         self.sent = signals.modulate(self.rng, self.fmt, self.symbols)
         if self.sps == 2:
             self.sent = impairments.root_raised_cosine(self.sent)
-        self.paths = impairments.random_paths(self.rng, rx=rx)
+        delays, gains = impairments.random_paths(self.rng, rx=rx)
+        # Close paths may cancel, which would make a stated SNR untrue.
+        probe = self.sent[:8000]
+        levels = np.linalg.norm(impairments.multipath(probe, delays, gains), axis=1, keepdims=True)
+        self.paths = delays, gains / levels * np.linalg.norm(probe)
 
     def receive(self, **flaws):
         return impairments.receive(self.rng, self.sent, self.paths, **flaws)
@@ -64,9 +69,9 @@ class Link:
             near = slice(None)
         return 10 * np.log10(np.mean(abs(model) ** 2) / error)
 
-    def ideal_fit_db(self, snr_db, linewidth=0.0):
+    def ideal_fit_db(self, snr_db, **flaws):
         """The same with no offset, DC or imbalance to remove, and the best timing."""
-        samples = self.receive(snr_db=snr_db, linewidth=linewidth, before=100, after=100)
+        samples = self.receive(snr_db=snr_db, before=100, after=100, **flaws)
         centre = round((self.paths[0].min() + self.paths[0].max()) / 2)
         start = 100 + centre - self.sps * self.fmt.guard_len // 2
         cut = samples[:, start : start + len(self.sent)]

@@ -94,7 +94,7 @@ void acquisition::offer_guard_dc(front_end& front, const stretch& signal, const 
         return;
     for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
         const auto mean_at = [&](std::int64_t position) {
-            return sample_moments(d_store.at(antenna, position), guard.width, 0).mean;
+            return sample_moments(d_store.at(antenna, position), guard.width).mean;
         };
         running_mean readings;
         for (int block = 0; block < signal.blocks; ++block) {
@@ -105,8 +105,7 @@ void acquisition::offer_guard_dc(front_end& front, const stretch& signal, const 
             if (early < d_store.begin() || late + guard.width > d_store.end())
                 continue;
             readings.add(d_plan.is_cp ? (mean_at(late) - turn * mean_at(early)) / (1.0 - turn)
-                                      : mean_at(early),
-                         1);
+                                      : mean_at(early));
         }
         front.offer_dc(antenna, readings);
     }
@@ -128,7 +127,7 @@ std::optional<lock_start> acquisition::acquire(const sighting& seen)
                    d_plan.window);
 
     front_end front(d_plan);
-    front.observe(d_store, std::llround(signal.start.position), signal.blocks, d_plan.total);
+    front.observe(d_store, std::llround(signal.start.position), signal.blocks);
     front_end first_guess = front;
     first_guess.update(0);
     signal.flaws = first_guess.flaws();

@@ -54,8 +54,15 @@ double* aligned_blocks::weigh(const valley& expected, double colour)
 {
     d_evidence.resize(d_blocks);
     d_test.expect(expected, colour);
-    d_test.weigh(d_rows, d_blocks, d_known, d_evidence.data());
+    for (int block = 0; block < d_blocks; ++block)
+        d_evidence[block] = d_test.weigh(d_rows, block, d_known);
     return d_evidence.data();
+}
+
+bool aligned_blocks::passes_all(const valley& expected, double colour)
+{
+    d_test.expect(expected, colour);
+    return d_test.passes_all(d_rows, d_blocks, d_known);
 }
 
 std::int64_t aligned_blocks::first_read(double position) const

@@ -22,6 +22,8 @@ public:
     double colour(int first, int count);
     /*! Each block's evidence that its guard is in this valley. */
     double* weigh(const valley& expected, double colour);
+    /*! A quicker test, which most blocks of a good signal need no more than. */
+    bool passes_all(const valley& expected, double colour);
 
     /*! A place in a profile, counted from its block's start. */
     int in_block(int place) const { return place + d_profile_start; }

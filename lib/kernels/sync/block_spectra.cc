@@ -2,11 +2,13 @@
 #include "kernels/sync/block_spectra.h"
 
 #include "kernels/sync/data_stripper.h"
+#include "kernels/sync/outliers.h"
 
 namespace gr::blindchan::sync {
 namespace {
 
-constexpr int equalizer_steps = 10;
+constexpr int first_steps = 14;
+constexpr int further_steps = 2;
 
 // z (|z|^2 / E|z|^2 - 2), which has no correlation with anything Gaussian. The mean is taken for
 // each place in the block, since a precoder or zero padding makes it differ.
@@ -38,6 +40,7 @@ void block_spectra::transform(aligned_blocks& view)
     d_values.resize(index(d_blocks, 0));
     const int skipped = d_plan.is_cp ? d_plan.guard : 0;
     complex_vector body(size());
+    std::vector<float> energies(d_blocks);
     for (int block = 0; block < d_blocks; ++block) {
         const antenna_samples& rows = view.from(block);
         for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
@@ -46,7 +49,14 @@ void block_spectra::transform(aligned_blocks& view)
                 body[place % size()] += rows[antenna][place];
             d_dft.forward(&d_values[index(block, antenna)], body.data());
         }
-        scale_to_unit_power(&d_values[index(block, 0)], index(1, 0));
+        energies[block] = energy(at(block, 0), index(1, 0));
+    }
+    const float most = impulse_energy(energies);
+    for (int block = 0; block < d_blocks; ++block) {
+        const bool is_usable = energies[block] > 1e-30F && energies[block] <= most;
+        const float gain =
+            is_usable ? std::sqrt(static_cast<float>(index(1, 0)) / energies[block]) : 0;
+        scale(&d_values[index(block, 0)], at(block, 0), gain, index(1, 0));
     }
 }
 
@@ -116,7 +126,7 @@ complex_vector block_spectra::received_symbols()
     return filter(weights);
 }
 
-complex_vector block_spectra::equalized_symbols()
+complex_vector block_spectra::equalized_symbols(bool continues)
 {
     const std::size_t length = d_symbol_dft.size();
     std::vector<float> folded(length, 1e-3F * static_cast<float>(d_blocks));
@@ -124,8 +134,9 @@ complex_vector block_spectra::equalized_symbols()
     for (std::size_t bin = 0; bin < bin_powers.size(); ++bin)
         folded[bin % length] += bin_powers[bin];
 
-    complex_vector symbols = received_symbols();
-    for (int step = 0; step < equalizer_steps; ++step) {
+    continues &= !d_weights.empty();
+    complex_vector symbols = continues ? filter(d_weights) : received_symbols();
+    for (int step = 0; step < (continues ? further_steps : first_steps); ++step) {
         keep_fourth_order(symbols, length);
         complex_vector weights = correlate_with(symbols);
         scale_to_unit_power(weights.data(), weights.size());
@@ -134,6 +145,7 @@ complex_vector block_spectra::equalized_symbols()
             weights[bin] /= folded[bin % length];
         scale_to_unit_power(weights.data(), weights.size());
         symbols = filter(weights);
+        d_weights = std::move(weights);
     }
     return symbols;
 }

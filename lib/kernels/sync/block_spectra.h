@@ -6,7 +6,10 @@
 
 namespace gr::blindchan::sync {
 
-/*! Each block's DFT, of a size in which the channel is a product. Blocks get equal power. */
+/*!
+ * Each block's DFT, of a size in which the channel is a product. Blocks get equal power, or none if
+ * they hold an impulse.
+ */
 class block_spectra {
 public:
     explicit block_spectra(const sync_plan& plan);
@@ -23,8 +26,9 @@ public:
     /*!
      * Single carrier: [block, symbol] with the channel roughly undone, up to a delay. It takes the
      * fourth-order steps of Shalvi and Weinstein, which a frequency offset does not disturb.
+     * If it `continues`, it takes a few from where it last ended.
      */
-    complex_vector equalized_symbols();
+    complex_vector equalized_symbols(bool continues);
 
 private:
     std::size_t index(int block, int antenna) const
@@ -38,7 +42,8 @@ private:
     const sync_plan& d_plan;
     dft d_dft;
     dft d_symbol_dft;
-    complex_vector d_values; // [block, antenna, bin]
+    complex_vector d_values;  // [block, antenna, bin]
+    complex_vector d_weights; // [antenna, bin]
     int d_blocks = 0;
 };
 

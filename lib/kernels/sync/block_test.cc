@@ -60,28 +60,32 @@ block_test::measure(const antenna_samples& rows, std::int64_t start, int width) 
     return {share * guard, std::min(halves[0], halves[1]) / (half * d_plan.rx)};
 }
 
-void block_test::weigh(const antenna_samples& rows,
-                       int blocks,
-                       std::int64_t known,
-                       double* evidence) const
+double block_test::weigh(const antenna_samples& rows, int block, std::int64_t known) const
 {
-    for (int block = 0; block < blocks; ++block) {
-        const std::int64_t start = d_plan.samples(block + 1);
-        const std::int64_t left = known - start - d_first - (d_plan.is_cp ? d_plan.body : 0);
-        const int width = static_cast<int>(std::clamp<std::int64_t>(left, 1, d_width));
-        auto [quiet, loud] = measure(rows, start, width);
-        if (left < 1) {
-            evidence[block] = loud > d_loud / 16 ? 1 : -most_against;
-            continue;
-        }
-        // Two Gaussian groups whose variances have a known ratio or are equal, at any scale.
-        const int others = d_plan.is_cp ? width : d_plan.body / 2;
-        quiet = width * (quiet + negligible * d_loud);
-        loud = others * (loud + negligible * d_loud);
-        const double ratio = -width * d_log_ratio -
-                             (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
-        evidence[block] = std::clamp(ratio / d_colour, -most_against, most_for);
+    const std::int64_t start = d_plan.samples(block + 1);
+    const std::int64_t left = known - start - d_first - (d_plan.is_cp ? d_plan.body : 0);
+    const int width = static_cast<int>(std::clamp<std::int64_t>(left, 1, d_width));
+    auto [quiet, loud] = measure(rows, start, width);
+    if (left < 1)
+        return loud > d_loud / 16 ? 1 : -most_against;
+    // Two Gaussian groups whose variances have a known ratio or are equal, at any scale.
+    const int others = d_plan.is_cp ? width : d_plan.body / 2;
+    quiet = width * (quiet + negligible * d_loud);
+    loud = others * (loud + negligible * d_loud);
+    const double ratio = -width * d_log_ratio -
+                         (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
+    return std::clamp(ratio / d_colour, -most_against, most_for);
+}
+
+bool block_test::passes_all(const antenna_samples& rows, int blocks, std::int64_t known) const
+{
+    // It takes this many bad blocks in a row to end a run, so no such row is stepped over.
+    constexpr int stride = 1 + static_cast<int>(proof_of_end / most_against);
+    for (int block = blocks - 1; block >= 0; block -= stride) {
+        if (weigh(rows, block, known) < doubt)
+            return false;
     }
+    return true;
 }
 
 block_run run_from(const double* evidence, int first, int count)

@@ -12,10 +12,12 @@ public:
 
     void expect(const valley& found, double colour);
     /*!
-     * Log-likelihood ratios, block against noise, for profiles that begin one block after the
-     * rows' start. Only the first `known` samples of the rows are real.
+     * A log-likelihood ratio, block against noise. The first block's profile begins one block after
+     * the rows' start. Only the first `known` samples of the rows are real.
      */
-    void weigh(const antenna_samples& rows, int blocks, std::int64_t known, double* evidence) const;
+    double weigh(const antenna_samples& rows, int block, std::int64_t known) const;
+    /*! Whether a sample of the blocks shows clearly that a run goes through them all. */
+    bool passes_all(const antenna_samples& rows, int blocks, std::int64_t known) const;
 
 private:
     struct energies {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/front_end.h"
 
+#include "kernels/sync/outliers.h"
+
 namespace gr::blindchan::sync {
 namespace {
 
@@ -10,14 +12,13 @@ constexpr double max_circularity = 0.3;
 // Over fewer blocks, data that is not quite random passes for an imbalance.
 constexpr double min_image_blocks = 56;
 
-BLINDCHAN_DISPATCH void
-sum_moments(const float* values, std::size_t count, gr_complex centre, float* sums)
+BLINDCHAN_DISPATCH void sum_moments(const float* values, std::size_t count, float* sums)
 {
     float real = 0, imag = 0, real_real = 0, imag_imag = 0, real_imag = 0;
 #pragma omp simd reduction(+ : real, imag, real_real, imag_imag, real_imag)
     for (std::size_t i = 0; i < count; ++i) {
-        const float a = values[2 * i] - centre.real();
-        const float b = values[2 * i + 1] - centre.imag();
+        const float a = values[2 * i];
+        const float b = values[2 * i + 1];
         real += a;
         imag += b;
         real_real += a * a;
@@ -74,12 +75,12 @@ double antenna_flaws::phase_deg() const
     return std::arg(std::conj(branch_ratio(image))) * 180 / pi;
 }
 
-sample_moments::sample_moments(const gr_complex* samples, std::size_t count, gr_complex centre)
+sample_moments::sample_moments(const gr_complex* samples, std::size_t count)
 {
     float sums[5];
-    sum_moments(as_floats(samples), count, centre, sums);
+    sum_moments(as_floats(samples), count, sums);
     const double share = 1.0 / static_cast<double>(count);
-    mean = std::complex<double>(centre) + share * std::complex<double>(sums[0], sums[1]);
+    mean = share * std::complex<double>(sums[0], sums[1]);
     square = share * std::complex<double>(sums[2] - sums[3], 2 * sums[4]);
     power = share * (sums[2] + sums[3]);
 }
@@ -94,31 +95,48 @@ front_end::front_end(const sync_plan& plan)
 {
 }
 
-void front_end::observe(const sample_store& store,
-                        std::int64_t first,
-                        int count,
-                        std::int64_t length)
+void front_end::observe(const sample_store& store, std::int64_t first, int blocks)
 {
-    const std::int64_t last = std::min(first + count * length, store.end());
+    const std::int64_t last =
+        std::min(first + static_cast<std::int64_t>(blocks) * d_block, store.end());
     first = std::max(first, store.begin());
-    if (last - first < length)
+    if (last - first < d_block)
         return;
-    const double weight = static_cast<double>(length) / d_block;
     d_level = 0;
+    std::vector<sample_moments> pieces;
     for (int antenna = 0; antenna < static_cast<int>(d_new.size()); ++antenna) {
-        // DC would pass for a lack of circularity, so it goes first, known or not.
-        const gr_complex centre(sample_moments(store.at(antenna, first), last - first, 0).mean);
-        double power = 0;
-        for (std::int64_t start = first; start + length <= last; start += length) {
-            const sample_moments piece(store.at(antenna, start), length, centre);
-            power += piece.power * static_cast<double>(length) / static_cast<double>(last - first);
-            if (piece.power == 0)
-                continue;
-            d_new[antenna].dc.add(piece.mean, weight);
-            d_new[antenna].circularity.add(piece.square / piece.power, weight);
-        }
-        d_level += (power + std::norm(centre)) / static_cast<double>(d_new.size());
+        pieces.clear();
+        for (std::int64_t start = first; start + d_block <= last; start += d_block)
+            pieces.emplace_back(store.at(antenna, start), d_block);
+        d_level += read(d_new[antenna], pieces) / static_cast<double>(d_new.size());
     }
+}
+
+double front_end::read(readings& antenna, const std::vector<sample_moments>& pieces)
+{
+    std::vector<float> powers(pieces.size());
+    std::transform(pieces.begin(), pieces.end(), powers.begin(),
+                   [](const sample_moments& piece) { return piece.power - std::norm(piece.mean); });
+    const float most = impulse_energy(powers);
+    const auto is_usable = [&](std::size_t i) {
+        return powers[i] <= most && powers[i] > 1e-6 * pieces[i].power;
+    };
+    double level = 0;
+    for (std::size_t i = 0; i < pieces.size(); ++i) {
+        level += pieces[i].power / static_cast<double>(pieces.size());
+        if (is_usable(i))
+            antenna.dc.add(pieces[i].mean);
+    }
+    // DC would pass for a lack of circularity, so it goes first, significant or not.
+    const std::complex<double> dc = antenna.dc.mean();
+    for (std::size_t i = 0; i < pieces.size(); ++i) {
+        const std::complex<double> rest = pieces[i].mean - dc;
+        if (is_usable(i))
+            antenna.circularity.add(
+                (pieces[i].square - pieces[i].mean * pieces[i].mean + rest * rest) /
+                (powers[i] + std::norm(rest)));
+    }
+    return level;
 }
 
 void front_end::offer_dc(int antenna, const running_mean& readings)
@@ -139,7 +157,7 @@ void front_end::update(double cycles)
         const std::complex<double> circularity =
             known.circularity.significant(std::pow(d_own_improper * left_of(2), 2));
         const bool is_plausible = std::abs(circularity) < max_circularity &&
-                                  known.circularity.weight() >= min_image_blocks;
+                                  known.circularity.count() >= min_image_blocks;
         d_flaws[antenna].dc = known.dc.significant(d_own_mean * d_level * std::pow(left_of(1), 2));
         d_flaws[antenna].image =
             is_plausible ? circularity / (1 + std::sqrt(1 - std::norm(circularity))) : 0;

@@ -15,13 +15,13 @@ struct antenna_flaws {
     double phase_deg() const;
 };
 
-/*! Sums over samples. */
+/*! Means over samples. */
 struct sample_moments {
-    sample_moments(const gr_complex* samples, std::size_t count, gr_complex centre);
+    sample_moments(const gr_complex* samples, std::size_t count);
 
     std::complex<double> mean;
-    std::complex<double> square; //!< the mean of (x - centre)^2
-    double power;                //!< the mean of |x - centre|^2
+    std::complex<double> square; //!< the mean of x^2
+    double power;                //!< the mean of |x|^2
 };
 
 /*! Learns each antenna's DC from its mean, and its IQ imbalance from its lack of circularity. */
@@ -29,8 +29,7 @@ class front_end {
 public:
     explicit front_end(const sync_plan& plan);
 
-    /*! Reads `count` pieces of `length` samples from `first` on. */
-    void observe(const sample_store& store, std::int64_t first, int count, std::int64_t length);
+    void observe(const sample_store& store, std::int64_t first, int blocks);
     /*! Reads a DC that was measured in some other way. It counts if it is the more exact. */
     void offer_dc(int antenna, const running_mean& readings);
     /*! Takes in what was read. The signal has turned `cycles` times since it began. */
@@ -38,7 +37,7 @@ public:
 
     /*! Zero where the evidence is not significant. */
     const std::vector<antenna_flaws>& flaws() const { return d_flaws; }
-    /*! The input power per antenna in the last piece. */
+    /*! The input power per antenna in the blocks last observed. */
     double level() const { return d_level; }
 
 private:
@@ -46,6 +45,9 @@ private:
         running_mean dc;
         running_mean circularity;
     };
+
+    /*! Returns the level. */
+    static double read(readings& antenna, const std::vector<sample_moments>& pieces);
 
     int d_block;
     double d_own_mean;     // the power of the waveform's mean, and

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/guard_profile.h"
 
+#include "kernels/sync/outliers.h"
+
 #include <algorithm>
 #include <numeric>
 
@@ -11,6 +13,21 @@ namespace {
 constexpr double deepest = 1e-5;
 // A deeper stretch than this tells a block no more surely, but a wider one does.
 constexpr double deep_enough = 0.03;
+
+// Noise below a converter's last bit is mostly one value, and its few steps are all that counts:
+// its power scatters as that of 2 / share Gaussian samples does. Data repeats values, too, but
+// less.
+double sparseness_of(const antenna_samples& rows, std::size_t count)
+{
+    std::size_t steps = 1;
+    for (const gr_complex* row : rows) {
+        std::size_t own = 0;
+        for (std::size_t i = 1; i < count; ++i)
+            own += row[i] != row[i - 1] ? 1 : 0;
+        steps = std::max(steps, own);
+    }
+    return std::max(1.0, 2 * static_cast<double>(count) / static_cast<double>(steps) - 2.5);
+}
 
 } // namespace
 
@@ -25,8 +42,21 @@ guard_profile::guard_profile(const sync_plan& plan)
 
 void guard_profile::add(const antenna_samples& rows, std::size_t offset, int blocks)
 {
+    if (blocks == 0)
+        return;
+    // A prefix is compared with samples that lie in the next block.
+    const int reach = d_plan.is_cp ? 1 : 0;
+    std::vector<float> energies(blocks + reach);
     for (const gr_complex* row : rows) {
-        for (int block = 0; block < blocks; ++block) {
+        for (int block = 0; block < blocks + reach; ++block)
+            energies[block] += energy(row + offset + d_plan.samples(block),
+                                      block < blocks ? d_plan.total : d_plan.body);
+    }
+    const float most = impulse_energy(energies);
+    for (int block = 0; block < blocks; ++block) {
+        if (std::max(energies[block], energies[block + reach]) > most)
+            continue;
+        for (const gr_complex* row : rows) {
             const gr_complex* early = row + offset + d_plan.samples(block);
             add_power(d_powers.data(), early, d_plan.total);
             if (!d_plan.is_cp)
@@ -240,7 +270,7 @@ double colour_of(const sync_plan& plan, const antenna_samples& rows, std::size_t
         const double shared = correlation(lag) / power - 1.0 / static_cast<double>(length);
         colour += 2.0 * step * (plan.guard - lag) / plan.guard * shared;
     }
-    return std::max(colour, 1.0);
+    return std::max(colour, 1.0) * sparseness_of(rows, count);
 }
 
 } // namespace gr::blindchan::sync

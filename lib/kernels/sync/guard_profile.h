@@ -33,7 +33,7 @@ class guard_profile {
 public:
     explicit guard_profile(const sync_plan& plan);
 
-    /*! Reads plan.profile_span(blocks) samples from `offset` on. */
+    /*! Reads plan.profile_span(blocks) samples from `offset` on. Impulses are left out. */
     void add(const antenna_samples& rows, std::size_t offset, int blocks);
     void add(const guard_profile& other);
     void clear();
@@ -57,7 +57,11 @@ private:
     void choose_stretch(valley& found, int lowest) const;
     void measure_turn(valley& found, double colour) const;
     void locate(valley& found, double scatter) const;
-    int wrapped(int place) const { return (place + 2 * d_plan.total) % d_plan.total; }
+    int wrapped(int place) const
+    {
+        const bool is_inside = place >= 0 && place < d_plan.total;
+        return is_inside ? place : (place + 2 * d_plan.total) % d_plan.total;
+    }
     int smoothing() const { return d_plan.guard / 64 * 2 + 1; }
 
     const sync_plan& d_plan;

@@ -28,39 +28,36 @@ offset_finder::offset_finder(const sync_plan& plan, aligned_blocks& view)
         d_padded_dft.emplace(padding * d_spectra.size() / plan.oversampling);
 }
 
-void offset_finder::acquire(stretch& signal, const valley& guard)
+bool offset_finder::acquire(stretch& signal, const valley& guard)
 {
-
     const bool is_free = d_plan.max_frequency > 0;
-    double& frequency = signal.start.frequency;
-    if (d_plan.format.is_ofdm()) {
-        d_stripper.expect_noise(guard.floor / guard.power);
-        if (is_free && !d_plan.is_cp)
-            find_fraction(signal);
-        if (is_free)
-            find_whole_carriers(signal);
-        refine_on_carriers(signal);
-        // The fraction was rough, and the carriers leaked into each other.
-        if (!d_plan.is_cp)
-            refine_on_carriers(signal);
-    } else {
+    if (!d_plan.format.is_ofdm()) {
         if (d_plan.oversampling > 1)
             refine_on_roll_off(signal);
-        transform(signal);
-        if (is_free)
-            frequency += symbol_line(frequency, d_plan.max_frequency);
+        return is_free && find_symbol_line(signal, false);
     }
+    d_stripper.expect_noise(guard.floor / guard.power);
+    if (is_free && !d_plan.is_cp)
+        find_fraction(signal);
+    if (is_free)
+        find_whole_carriers(signal);
+    // Under zero padding the fraction was rough, and the carriers leaked into each other.
+    const bool is_found =
+        refine_on_carriers(signal) && (d_plan.is_cp || refine_on_carriers(signal));
     if (!is_free)
-        frequency = 0;
+        signal.start.frequency = 0;
+    return is_found;
 }
 
-double offset_finder::frequency_error(const stretch& signal)
+bool offset_finder::follow(stretch& signal)
 {
-    transform(signal);
     if (!d_plan.format.is_ofdm())
-        return symbol_line(0, 0.25 / d_plan.body);
-    return carrier_rotation(d_plan.format.active_bins(), signal.blocks).rate /
-           (d_power * d_plan.total);
+        return find_symbol_line(signal, true);
+    transform(signal);
+    const rotation turning = carrier_rotation(d_plan.format.active_bins(), 3);
+    const bool is_in_place = emptiest_shift(signal.start.frequency, turning).first == 0;
+    signal.start.frequency += turning.rate / (d_power * d_plan.total);
+    return turning.is_found() && is_in_place;
 }
 
 void offset_finder::transform(const stretch& signal)
@@ -80,14 +77,14 @@ void offset_finder::correct_drift(stretch& signal, double error, double variance
     signal.drift_variance = variance;
 }
 
-std::vector<int> offset_finder::steps_in_range(double frequency, double step, double range) const
+std::vector<int> offset_finder::steps_in_range(double frequency, double step) const
 {
     const auto nearest = static_cast<int>(std::lround(-frequency / step));
     const int side = frequency + nearest * step > 0 ? -1 : 1;
     std::vector<int> steps{nearest};
     for (int i = 1;; ++i) {
         const int next = nearest + (i % 2 != 0 ? side : -side) * ((i + 1) / 2);
-        if (std::abs(frequency + next * step) > range + 0.1 / d_plan.body)
+        if (std::abs(frequency + next * step) > d_plan.max_frequency + 0.1 / d_plan.body)
             return steps;
         steps.push_back(next);
     }
@@ -130,7 +127,7 @@ std::pair<int, double> offset_finder::emptiest_shift(double frequency,
             empty_bins.push_back(bin);
     }
     std::pair<int, double> best{0, std::numeric_limits<double>::infinity()};
-    for (const int shift : steps_in_range(frequency, 1.0 / d_plan.body, d_plan.max_frequency)) {
+    for (const int shift : steps_in_range(frequency, 1.0 / d_plan.body)) {
         const double rate = static_cast<double>(shift) * d_power * d_plan.total / d_plan.body;
         const bool disagrees =
             turning.is_found() &&
@@ -150,7 +147,7 @@ void offset_finder::find_fraction(stretch& signal)
 {
     const int count = 5 * std::max(d_power, 4) * d_plan.total / (2 * d_plan.body);
     const double step = 1.0 / (count * d_plan.body);
-    std::vector<int> steps = steps_in_range(0, step, d_plan.max_frequency);
+    std::vector<int> steps = steps_in_range(0, step);
     steps.resize(std::min<std::size_t>(steps.size(), count));
 
     stretch trial = signal;
@@ -180,7 +177,7 @@ void offset_finder::find_whole_carriers(stretch& signal)
     signal.start.frequency += shift / d_plan.body;
 }
 
-void offset_finder::refine_on_carriers(stretch& signal)
+bool offset_finder::refine_on_carriers(stretch& signal)
 {
     transform(signal);
     // The guard's own reading of the clock is rough, and so is its variance.
@@ -189,6 +186,7 @@ void offset_finder::refine_on_carriers(stretch& signal)
     const double gain = d_power * d_plan.total;
     signal.start.frequency += turning.rate / gain;
     correct_drift(signal, -turning.slope / gain, turning.slope_variance / (gain * gain));
+    return turning.is_found();
 }
 
 // In the pulse's roll-off, bins one symbol rate apart hold the same data. The angle between them
@@ -213,8 +211,7 @@ void offset_finder::refine_on_roll_off(stretch& signal)
 }
 
 // The line in the symbols' power: roughly within blocks, which phase noise spares, then across.
-std::optional<double>
-offset_finder::line_of(complex_vector symbols, int power, double frequency, double range)
+std::optional<double> offset_finder::line_of(complex_vector symbols, int power, double frequency)
 {
     raise_angles(symbols, power);
     const int size = d_padded_dft->size();
@@ -232,7 +229,7 @@ offset_finder::line_of(complex_vector symbols, int power, double frequency, doub
     const int stride = d_plan.is_cp ? padding * power : 1;
     const double step = static_cast<double>(stride) / (size * power * d_plan.oversampling);
     const auto bin_of = [&](int steps) { return (steps * stride % size + size) % size; };
-    const std::vector<int> steps = steps_in_range(frequency, step, range);
+    const std::vector<int> steps = steps_in_range(frequency, step);
     const int best = *std::max_element(steps.begin(), steps.end(), [&](int a, int b) {
         return periodogram[bin_of(a)] < periodogram[bin_of(b)];
     });
@@ -250,15 +247,19 @@ offset_finder::line_of(complex_vector symbols, int power, double frequency, doub
     return turning.rate / gain;
 }
 
-double offset_finder::symbol_line(double frequency, double range)
+bool offset_finder::find_symbol_line(stretch& signal, bool is_known)
 {
+    transform(signal);
+    double& frequency = signal.start.frequency;
     // The square shows through most channels. The equalizer may turn real symbols into pairs.
-    if (d_power == 2) {
-        if (const auto line = line_of(d_spectra.received_symbols(), 2, frequency, range))
-            return *line;
-    }
-    const int power = d_power == 2 ? 4 : d_power;
-    return line_of(d_spectra.equalized_symbols(), power, frequency, range).value_or(0);
+    std::optional<double> line;
+    if (d_power == 2)
+        line = line_of(d_spectra.received_symbols(), 2, frequency);
+    if (!line)
+        line =
+            line_of(d_spectra.equalized_symbols(is_known), d_power == 2 ? 4 : d_power, frequency);
+    frequency += line.value_or(0);
+    return line.has_value();
 }
 
 } // namespace gr::blindchan::sync

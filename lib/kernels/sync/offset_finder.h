@@ -24,28 +24,30 @@ class offset_finder {
 public:
     offset_finder(const sync_plan& plan, aligned_blocks& view);
 
-    /*! Improves frequency and drift. With a prefix, only whole carriers may be left to find. */
-    void acquire(stretch& signal, const valley& guard);
-    /*! What is left of a frequency that is nearly right, or zero if it does not show. */
-    double frequency_error(const stretch& signal);
+    /*!
+     * Improves frequency and drift, and says whether the symbols confirmed the frequency. With a
+     * prefix, only whole carriers may be left to find.
+     */
+    bool acquire(stretch& signal, const valley& guard);
+    /*! The same for the frequency alone, and quicker, on the signal that was last acquired. */
+    bool follow(stretch& signal);
 
 private:
     void transform(const stretch& signal);
     void correct_drift(stretch& signal, double error, double variance) const;
     /*! Multiples of `step` that keep the frequency in range, from the least offset up. */
-    std::vector<int> steps_in_range(double frequency, double step, double range) const;
+    std::vector<int> steps_in_range(double frequency, double step) const;
 
     rotation
     carrier_rotation(const std::vector<int>& bins, int max_lag, double drift_variance = 0) const;
     std::pair<int, double> emptiest_shift(double frequency, const rotation& turning) const;
     void find_fraction(stretch& signal);
     void find_whole_carriers(stretch& signal);
-    void refine_on_carriers(stretch& signal);
+    bool refine_on_carriers(stretch& signal);
 
     void refine_on_roll_off(stretch& signal);
-    std::optional<double>
-    line_of(complex_vector symbols, int power, double frequency, double range);
-    double symbol_line(double frequency, double range);
+    std::optional<double> line_of(complex_vector symbols, int power, double frequency);
+    bool find_symbol_line(stretch& signal, bool is_known);
 
     const sync_plan& d_plan;
     aligned_blocks& d_view;

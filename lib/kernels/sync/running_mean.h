@@ -12,37 +12,34 @@ class running_mean {
 public:
     using value = std::complex<double>;
 
-    /*! A reading's weight is the number of blocks that it averages. */
-    void add(value reading, double weight)
+    void add(value reading)
     {
         d_count += 1;
-        d_weight += weight;
-        d_sum += weight * reading;
-        d_squares += weight * std::norm(reading);
+        d_sum += reading;
+        d_squares += std::norm(reading);
     }
 
-    /*! Takes in newer readings. Older ones fade past a weight of `memory`, or go if they differ. */
+    /*! Takes in newer readings. Older ones fade past a count of `memory`, or go if they differ. */
     void absorb(const running_mean& newer, double memory)
     {
-        if (newer.d_count == 0)
+        if (newer.d_count < 3)
             return;
-        const double spread = std::max(scatter(), newer.d_count > 1 ? newer.scatter() : 0);
-        const bool stepped = d_count < 2 || std::norm(newer.mean() - mean()) >
-                                                16 * spread * (1 / d_weight + 1 / newer.d_weight);
-        const double kept = stepped ? 0 : std::min(1.0, memory / d_weight);
+        const bool stepped = d_count < 3 || std::norm(newer.mean() - mean()) >
+                                                25 * std::max(scatter(), newer.scatter()) *
+                                                    (1 / d_count + 1 / newer.d_count);
+        const double kept = stepped ? 0 : std::min(1.0, memory / d_count);
         d_count = kept * d_count + newer.d_count;
-        d_weight = kept * d_weight + newer.d_weight;
         d_sum = kept * d_sum + newer.d_sum;
         d_squares = kept * d_squares + newer.d_squares;
     }
 
-    double weight() const { return d_weight; }
-    value mean() const { return d_weight > 0 ? d_sum / d_weight : 0; }
+    double count() const { return d_count; }
+    value mean() const { return d_count > 0 ? d_sum / d_count : 0; }
     /*! Of the mean. It is taken larger when few readings tell it. */
     double variance() const
     {
         return d_count < 3 ? std::numeric_limits<double>::infinity()
-                           : scatter() / d_weight * (1 + 8 / d_count);
+                           : scatter() / d_count * (1 + 8 / d_count);
     }
 
     /*! Zero while chance or a bias of this power could explain the mean; then smoothly the mean. */
@@ -56,11 +53,11 @@ public:
 private:
     double scatter() const
     {
-        return std::max(0.0, d_squares - d_weight * std::norm(mean())) / (d_count - 1);
+        return std::max(0.0, d_squares - d_count * std::norm(mean())) / (d_count - 1);
     }
 
     double d_count = 0;
-    double d_weight = 0;
+
     value d_sum = 0;
     double d_squares = 0;
 };

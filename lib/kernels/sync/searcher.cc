@@ -43,7 +43,7 @@ void searcher::measure_means(int blocks)
 {
     d_level = d_varying_level = 0;
     for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
-        const sample_moments moments(d_store.at(antenna, d_position), d_plan.samples(blocks), 0);
+        const sample_moments moments(d_store.at(antenna, d_position), d_plan.samples(blocks));
         d_means[antenna].dc = moments.mean;
         d_level += moments.power / d_plan.rx;
         d_varying_level += (moments.power - std::norm(moments.mean)) / d_plan.rx;

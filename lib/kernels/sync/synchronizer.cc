@@ -4,7 +4,19 @@
 #include "kernels/core/require.h"
 #include "kernels/sync/tracker.h"
 
+#include <cstring>
+
 namespace gr::blindchan {
+namespace {
+
+BLINDCHAN_DISPATCH void take_every_other(float* out, const float* in, std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i)
+        std::memcpy(out + 2 * i, in + 4 * i, sizeof(gr_complex));
+}
+
+} // namespace
 
 /*!
  * Searches, acquires and tracks in turn. Every step waits for a fixed amount of input and reads no
@@ -118,12 +130,10 @@ private:
             return rows;
         const std::size_t count = d_plan.samples(blocks) / 2;
         for (int stream = 0; stream < streams(); ++stream) {
-            d_phases[stream].resize(count);
-            gr_complex* out = d_phases[stream].data();
-            const gr_complex* in = rows[stream / 2] + stream % 2;
-            for (std::size_t i = 0; i < count; ++i)
-                out[i] = in[2 * i];
-            d_streams[stream] = out;
+            d_phases[stream].resize(std::max(d_phases[stream].size(), count));
+            take_every_other(as_floats(d_phases[stream].data()),
+                             as_floats(rows[stream / 2] + stream % 2), count);
+            d_streams[stream] = d_phases[stream].data();
         }
         return d_streams;
     }

@@ -46,7 +46,12 @@ void timing_loop::read(double centroid, double centre)
 {
     const double surprise = centroid - d_centroid - d_late;
     const double squared = surprise * surprise;
-    if (squared > 25 * (d_late_variance + d_reading_variance)) {
+    const bool is_far = squared > 25 * (d_late_variance + d_reading_variance);
+    // One such reading may come of an impulse.
+    d_was_far = is_far && !d_was_far;
+    if (d_was_far)
+        return;
+    if (is_far) {
         // A step, as from a few lost samples. Only steps that come often tell of the clock.
         d_late_variance += squared;
         d_drift_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2);

@@ -49,6 +49,7 @@ private:
     double d_covariance = 0;
     double d_drift_variance;
     bool d_is_steering;
+    bool d_was_far = false;
     double d_steering;
     double d_age = 0; // in samples, as is the next
     double d_last_step = 0;

@@ -2,6 +2,7 @@
 #include "kernels/sync/tracker.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan::sync {
 namespace {
@@ -12,9 +13,11 @@ constexpr int settled_pause_blocks = 3 * group_blocks;
 constexpr double reading_prominence = 25;
 constexpr double holding_prominence = 12;
 
-// Zero padding tells nothing of the frequency, so it is measured anew now and then.
-constexpr int frequency_check_blocks = 2 * group_blocks;
-constexpr int frequency_check_interval = 8192;
+// Zero padding tells nothing of the frequency, and a prefix nothing of whole carriers. So a group
+// is checked now and then, and a whole window if that leaves a doubt.
+constexpr int check_interval = 1024;
+constexpr int longest_check_interval = 16384;
+constexpr double retune = 0.05; // carriers
 // In carriers. Less leaks under -48 dB between carriers, and the equalizer follows the phase.
 constexpr double harmless_offset = 0.002;
 
@@ -38,41 +41,60 @@ tracker::tracker(const sync_plan& plan,
       d_reading_blocks(start.timing.reading_blocks),
       d_sure_blocks(start.sure_blocks),
       d_next_reading(start.sure_blocks),
-      d_next_frequency_check(young_blocks)
+      d_next_check(start.sure_blocks + plan.window),
+      d_check_interval(check_interval)
 {
 }
 
-bool tracker::is_frequency_due() const
+int tracker::blocks_to_check() const
 {
-    return !d_plan.is_cp && d_plan.max_frequency > 0 && d_blocks >= d_next_frequency_check;
+    if (d_plan.max_frequency == 0 || d_blocks < d_next_check)
+        return 0;
+    return d_doubts_frequency ? d_plan.window : group_blocks;
 }
 
 bool tracker::can_step() const
 {
-    return d_view.can_render(d_next, is_frequency_due() ? frequency_check_blocks : group_blocks);
+    return d_view.can_render(d_next, std::max(blocks_to_check(), group_blocks) + 1);
 }
 
 void tracker::check_frequency()
 {
-    d_next_frequency_check = d_blocks + std::min<std::int64_t>(d_blocks, frequency_check_interval);
-    if (d_view.whole_blocks(d_next, frequency_check_blocks) < frequency_check_blocks)
+    stretch signal{d_next, blocks_to_check(), d_front.flaws()};
+    d_next_check = d_blocks + d_check_interval;
+    const bool is_thorough = std::exchange(d_doubts_frequency, false);
+    if (d_view.whole_blocks(d_next, signal.blocks) < signal.blocks)
         return;
-    const double error =
-        d_offsets.frequency_error({d_next, frequency_check_blocks, d_front.flaws()});
-    if (std::abs(error) * d_plan.body > harmless_offset)
-        d_next.frequency += error;
+    const bool is_found =
+        is_thorough ? d_offsets.acquire(signal, d_guard) : d_offsets.follow(signal);
+    const double change = std::abs(signal.start.frequency - d_next.frequency) * d_plan.body;
+    if (is_found && change < retune) {
+        if (!d_plan.is_cp && change > harmless_offset)
+            d_next.frequency = signal.start.frequency;
+    } else if (is_thorough) {
+        d_is_lost = is_found;
+    } else {
+        d_doubts_frequency = true;
+        d_next_check = d_blocks;
+    }
+    // A signal too weak for the quick check would otherwise get the costly one every time.
+    if (!d_doubts_frequency)
+        d_check_interval =
+            is_thorough ? std::min(2 * d_check_interval, longest_check_interval) : check_interval;
 }
 
 int tracker::next_blocks()
 {
-    if (is_frequency_due())
+    if (blocks_to_check() > 0)
         check_frequency();
+    if (d_is_lost)
+        return 0;
     const int count = d_view.whole_blocks(d_next, group_blocks);
     d_is_lost = count < group_blocks;
     d_view.render(d_front.flaws(), d_next, count);
     const auto sure =
         static_cast<int>(std::clamp<std::int64_t>(d_sure_blocks - d_blocks, 0, count));
-    if (sure == count)
+    if (sure == count || (d_doubt == 0 && d_view.passes_all(d_guard, d_colour)))
         return count;
 
     double* evidence = d_view.weigh(d_guard, d_colour);
@@ -92,7 +114,7 @@ void tracker::advance(int blocks)
     const bool is_read = !d_is_lost && d_blocks >= d_next_reading;
     if (is_read) {
         d_view.add_to(d_profile, 0, blocks);
-        d_front.observe(d_store, std::llround(d_next.position), blocks / 4, d_plan.samples(4));
+        d_front.observe(d_store, std::llround(d_next.position), blocks);
         const double learnt = static_cast<double>(std::min<std::int64_t>(d_blocks, young_blocks));
         d_front.update(std::abs(d_next.frequency) * learnt * d_plan.total);
     }
@@ -127,12 +149,12 @@ void tracker::follow_turn(double turn)
 {
     constexpr double min_readings = 8;
     constexpr double max_readings = 64;
-    d_turns.add(turn, 1);
+    d_turns.add(turn);
     const bool has_moved =
-        d_turns.weight() >= min_readings && std::norm(d_turns.mean()) > 25 * d_turns.variance();
+        d_turns.count() >= min_readings && std::norm(d_turns.mean()) > 25 * d_turns.variance();
     if (has_moved)
         d_next.frequency += d_turns.mean().real() / d_plan.body;
-    if (has_moved || d_turns.weight() >= max_readings)
+    if (has_moved || d_turns.count() >= max_readings)
         d_turns = {};
 }
 

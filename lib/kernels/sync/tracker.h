@@ -26,7 +26,7 @@ public:
     void describe(sync_status& status) const;
 
 private:
-    bool is_frequency_due() const;
+    int blocks_to_check() const;
     void check_frequency();
     void read_profile();
     void follow_turn(double turn);
@@ -46,7 +46,9 @@ private:
     std::int64_t d_sure_blocks;
     std::int64_t d_blocks = 0;
     std::int64_t d_next_reading;
-    std::int64_t d_next_frequency_check;
+    std::int64_t d_next_check;
+    int d_check_interval;
+    bool d_doubts_frequency = false;
     double d_doubt = 0; // evidence against the last blocks that were put out
     bool d_is_lost = false;
 };

@@ -31,20 +31,20 @@ private:
     void on_blocks(const antenna_samples& streams, std::size_t blocks) override
     {
         for (std::size_t row = 0; row < d_rows.size(); ++row)
-            d_rows[row].insert(d_rows[row].end(), streams[row],
-                               streams[row] + blocks * d_block_len);
+            d_rows[row].append(reinterpret_cast<const char*>(streams[row]),
+                               blocks * d_block_len * sizeof(gr_complex));
     }
 
     void on_loss() override { close_piece(); }
 
     void close_piece()
     {
-        const std::size_t length = d_rows.front().size();
+        const std::size_t length = d_rows.front().size() / sizeof(gr_complex);
         if (length == 0)
             return;
         complex_array samples({d_rows.size(), length});
         for (std::size_t row = 0; row < d_rows.size(); ++row) {
-            std::copy_n(d_rows[row].data(), length, samples.mutable_data() + row * length);
+            d_rows[row].copy(reinterpret_cast<char*>(samples.mutable_data(row)), std::string::npos);
             d_rows[row].clear();
         }
         d_pieces.append(py::make_tuple(samples, status()));
@@ -52,7 +52,7 @@ private:
 
     synchronizer d_kernel;
     std::size_t d_block_len;
-    std::vector<std::vector<gr_complex>> d_rows;
+    std::vector<std::string> d_rows; // bytes, which copy quickly though bindings are not optimized
     py::list d_pieces;
 };
 
