@@ -1,16 +1,23 @@
 """The two ends of a link: bytes to samples, and samples to checked bytes."""
 
+import math
+from typing import Any
+
 import numpy as np
-from _blindchan import _link_modulator
+from _blindchan import _link_modulator, link_demodulator, packet_decoder
 from gnuradio import gr
 
 from .waveforms import Waveform, WaveformSource, load_waveform
 
 _ROLL_OFF = 0.35
 _PULSE_SYMBOLS = 12
+# The frequency search covers the wider of these. Two HackRFs at 2.4 GHz differ by up to 100 kHz.
+_SEARCH_CYCLES = 0.02
+_SEARCH_HERTZ = 125e3
+_WIDEST_SEARCH_CYCLES = 0.08  # past this, the edge of the signal's band leaves the receiver's
 
 
-def _link_waveform(source: WaveformSource) -> Waveform:
+def link_waveform(source: WaveformSource) -> Waveform:
     waveform = load_waveform(source)
     if waveform.payload_len is None:
         raise ValueError(
@@ -50,7 +57,7 @@ class transmitter(gr.hier_block2):
         lead_in: int = 16,
         silence: int = 0,
     ) -> None:
-        loaded = _link_waveform(waveform)
+        loaded = link_waveform(waveform)
         modulator = _link_modulator(
             loaded.format,
             _pulse(loaded, backoff_db).tolist(),
@@ -72,3 +79,90 @@ class transmitter(gr.hier_block2):
     def clipped(self) -> int:
         """The samples that the limiter has changed."""
         return self._modulator.clipped()
+
+
+def _frequency_search(sample_rate: float | None) -> float:
+    if sample_rate is None:
+        return _SEARCH_CYCLES
+    if not 0 < sample_rate < math.inf:
+        raise ValueError(f"sample_rate is {sample_rate}; give a rate above 0 in Hz, or None")
+    return min(max(_SEARCH_CYCLES, _SEARCH_HERTZ / sample_rate), _WIDEST_SEARCH_CYCLES)
+
+
+class receiver(gr.hier_block2):
+    """Samples in, one port per antenna, and checked bytes out: link_demodulator, packet_decoder.
+
+    Lost bytes are left out, and the tag blindchan_offset gives the position of the next. With
+    `symbols`, a second output has the data symbols. The message port "status" gives status().
+    `sample_rate` adds the frequency offset in Hz, and widens its search at low rates, unless
+    `max_frequency_offset` gives that in cycles per sample. With `once`, all
+    that follows the first transfer is ignored.
+    """
+
+    def __init__(
+        self,
+        waveform: WaveformSource,
+        rx: int = 1,
+        sample_rate: float | None = None,
+        once: bool = False,
+        symbols: bool = False,
+        max_frequency_offset: float | None = None,
+    ) -> None:
+        loaded = link_waveform(waveform)
+        search = _frequency_search(sample_rate)
+        demodulator = link_demodulator(
+            loaded.format,
+            method=loaded.method,
+            rx=rx,
+            samples_per_symbol=loaded.samples_per_symbol,
+            max_frequency_offset=search if max_frequency_offset is None else max_frequency_offset,
+        )
+        decoder = packet_decoder(loaded.format, once=once, sample_rate=sample_rate or 0)
+        outputs = [gr.sizeof_char, gr.sizeof_gr_complex] if symbols else [gr.sizeof_char]
+        gr.hier_block2.__init__(
+            self,
+            "receiver",
+            gr.io_signature(rx, rx, gr.sizeof_gr_complex),
+            gr.io_signature.makev(len(outputs), len(outputs), outputs),
+        )
+        self.waveform = loaded
+        self.demodulator = demodulator
+        self.decoder = decoder
+        self._sample_rate = sample_rate
+        for antenna in range(rx):
+            self.connect((self, antenna), (demodulator, antenna))
+        self.connect(demodulator, decoder, self)
+        if symbols:
+            self.connect(demodulator, (self, 1))
+        self.message_port_register_hier_out("status")
+        self.msg_connect(demodulator, "status", decoder, "upstream")
+        self.msg_connect(decoder, "status", self, "status")
+
+    def status(self) -> dict[str, Any]:
+        """The demodulator's figures and the packet counts, with the first stage that fails."""
+        signal, packets = self.demodulator.status(), self.decoder.status()
+        if self._sample_rate:
+            signal["frequency_offset_hz"] = signal["frequency_offset"] * self._sample_rate
+        if signal["failure"]:
+            return packets | signal
+        return signal | packets | ({"stage": "packets"} if packets["failure"] else {})
+
+    def status_line(self) -> str:
+        """status() for people."""
+        status = self.status()
+        stage = status["stage"]
+        parts = [
+            stage if stage == "locked" else f"no {stage}",
+            f"level {status['level_db']:.0f} dB",
+        ]
+        if stage in ("channel", "packets", "locked"):
+            hertz = status.get("frequency_offset_hz")
+            dc_db = 20 * math.log10(max(abs(status["dc"]), 1e-10))
+            parts += [
+                f"DC {dc_db:.0f} dB",
+                f"{status['frequency_offset']:+.5f} cyc" if hertz is None else f"{hertz:+.0f} Hz",
+                f"{status['clock_offset']:+.0f} ppm",
+                f"SNR {status['snr_db']:.0f} dB",
+                f"MER {status['mer_db']:.0f} dB",
+            ]
+        return ", ".join([*parts, f"{status['packets']} packets", f"{status['lost_packets']} lost"])

@@ -1,0 +1,65 @@
+id: blindchan_receiver
+label: Blind Link Receiver
+category: '[Blind Channel]/Link'
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: "'ofdm'"
+    options: ["'ofdm'", "'ofdm-zp'", "'sc-real'", "'sc-precoded'", "'sc-zp'"]
+    option_labels: [ofdm, ofdm-zp, sc-real, sc-precoded, sc-zp]
+-   id: rx
+    label: Antennas
+    dtype: int
+    default: '1'
+-   id: sample_rate
+    label: Sample rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: symbols
+    label: Symbol output
+    dtype: bool
+    default: 'False'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ rx }
+
+outputs:
+-   domain: stream
+    dtype: byte
+    label: bytes
+-   domain: stream
+    dtype: complex
+    label: symbols
+    hide: ${ not symbols }
+-   domain: message
+    id: status
+    optional: true
+
+asserts:
+- ${ rx >= 1 }
+- ${ sample_rate > 0 }
+
+templates:
+    imports: import gr_blindchan
+    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols})
+
+documentation: |-
+    Samples to checked bytes. It finds the Blind Link Transmitter's signal, its timing, offsets and channel with no preamble and no pilots, and locks again after a gap.
+
+    Waveform: one of the list, a waveform file's path in quotes, or an expression such as gr_blindchan.load_waveform('ofdm', constellation='qam16').
+    Antennas: inputs that share one clock and one oscillator.
+    Sample rate: gives the frequency offset in Hz, and widens its search at low rates.
+    Symbol output: adds the port symbols.
+
+    In: samples at any scale.
+    bytes: packed bytes. Lost packets are left out; the tag blindchan_offset gives the position of the byte after them.
+    symbols: the equalized data symbols, for a constellation plot.
+    status: a dictionary with stage, failure, level, DC, offsets, SNR, MER and packet counts.
+
+file_format: 1
