@@ -1,0 +1,121 @@
+"""`blindchan rx`: synchronizer, estimator and equalizer as a flowgraph on a recording."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from _blindchan import block_format
+
+from ..recordings import recording_source
+from ..waveforms import load_waveform
+from .errors import CommandError
+from .format_options import add_format_arguments, format_changes, whole_number
+from .outputs import check_outputs, write_json
+from .recording_options import add_recording_arguments, open_source
+from .running import run_flowgraph
+from .rx_chain import SymbolChain
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument("--waveform", metavar="NAME|FILE", help="gives the format and the method")
+    add_format_arguments(parser)
+    _add_receiver_arguments(parser)
+    add = parser.add_argument_group("outputs").add_argument
+    add("--symbols", metavar="OUT.cf32", help="every whole block's data symbols")
+    add("--report", metavar="OUT.json", help="timing, offset, method, taps, SNR, MER and lock")
+    add("--plot", metavar="OUT.png", help="constellations, impulse and frequency response")
+
+
+def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    count: dict[str, Any] = {"type": whole_number, "metavar": "N"}
+    add = parser.add_argument_group("synchronizer and estimator").add_argument
+    add("--max-frequency-offset", type=float, metavar="F", help="cycles per sample (default 0.02)")
+    add(
+        "--method",
+        metavar="NAME",
+        help="auto (default), real_symbol, periodic, repetition, cross_relation, min_variance or "
+        "finite_alphabet",
+    )
+    add("--order", **count, help="channel taps minus one (default unknown, at most the guard)")
+    add("--window", **count, help="blocks for each estimate (default 400)")
+    add("--forgetting", type=float, metavar="W", help="weight of earlier windows (default 0)")
+    add("--repetitions", **count, help="for repetition")
+    add("--stack", **count, help="for min_variance")
+    add = parser.add_argument_group("equalizer").add_argument
+    add("--mode", choices=["mmse", "zf"], help="default mmse")
+    add("--combining", choices=["mrc", "egc"], help="over antennas (default mrc)")
+    switch: dict[str, Any] = {"action": "store_false", "default": None}
+    add("--no-refine", dest="refine", **switch, help="do not refine the estimate on decisions")
+    add("--no-track", dest="track", **switch, help="do not track phase and channel")
+
+
+def run(args: argparse.Namespace) -> int:
+    source = open_source(args)
+    waveform = load_waveform(args.waveform) if args.waveform else None
+    waveform_file = args.waveform if args.waveform and Path(args.waveform).is_file() else None
+    check_outputs([args.symbols, args.report, args.plot], [*source.recording.files, waveform_file])
+    if args.plot:
+        from . import figures
+
+        figures.check_figure_path(args.plot)
+    fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
+    chain = SymbolChain(source, fmt, waveform, args)
+
+    early_end = run_flowgraph(chain, source, chain.sinks, chain.status_line)
+    report = _report(chain, source, args.skip)
+    if args.report:
+        write_json(args.report, report)
+    if args.plot:
+        title = report["failure"] or _summary(report)
+        figures.save_reception(args.plot, title, *chain.constellations(), report["taps"], fmt)
+    if early_end or not report["locked"]:
+        raise early_end or CommandError(f"no lock: {report['failure']}")
+    if unlocked := report["blocks"] - report["locked_blocks"]:
+        warnings.warn(f"{unlocked} blocks came out with no lock; distrust them", stacklevel=1)
+    print(_summary(report), file=sys.stderr if "-" in (args.symbols, args.report) else sys.stdout)
+    return 0
+
+
+def _report(chain: SymbolChain, source: recording_source, skip: int) -> dict[str, Any]:
+    timing, quality = chain.synchronizer.status(), chain.equalizer.status()
+    failure = chain.failure()
+    blind, refined = chain.estimator.last_estimate(), chain.equalizer.channel()
+    rate = source.recording.sample_rate
+    found = {
+        "first_sample": skip + timing["first_sample"],
+        "frequency_offset": timing["frequency_offset"],
+        "frequency_offset_hz": rate and rate * timing["frequency_offset"],
+        "clock_offset": timing["clock_offset"],
+        "snr_db": quality["snr_db"],
+        "mer_db": quality["mer_db"],
+    }
+    return {
+        "locked": not failure,
+        "failure": failure,
+        "method": blind.method if blind else None,
+        **(found if timing["locks"] else dict.fromkeys(found)),
+        "blocks": quality["blocks"],
+        "locked_blocks": quality["locked_blocks"],
+        "locks": timing["locks"],
+        "level_db": timing["level_db"],
+        "samples": source.done,
+        "antennas": source.recording.channels,
+        "sample_rate": rate,
+        "format": chain.format.arguments(),
+        "order": refined.order if refined else None,
+        "taps": refined.taps if refined else None,
+    }
+
+
+def _summary(report: dict[str, Any]) -> str:
+    hertz = report["frequency_offset_hz"]
+    offset = (
+        f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"
+    )
+    return (
+        f"{report['blocks']} blocks by {report['method']}: MER {report['mer_db']:.1f} dB, "
+        f"SNR {report['snr_db']:.1f} dB, offset {offset}, lock from sample {report['first_sample']}"
+    )

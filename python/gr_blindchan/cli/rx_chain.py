@@ -1,0 +1,107 @@
+"""The flowgraph behind `blindchan rx`, from samples to data symbols."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from _blindchan import block_sync, channel_estimator, fde_equalizer, make_estimator
+from gnuradio import gr
+
+from ..recordings import file_sink, recording_source
+from .format_options import given_options
+
+_PLOTTED_SYMBOLS = 8000
+_BUFFER_ITEMS = 1 << 17  # fewer, longer calls of work(), above all of the sinks in Python
+
+
+class tail_sink(gr.sync_block):
+    """Keeps the last whole blocks of a stream, for a plot."""
+
+    def __init__(self, block_len: int) -> None:
+        gr.sync_block.__init__(self, "tail_sink", [np.complex64], None)
+        self._block_len = block_len
+        self._limit = block_len * max(8, _PLOTTED_SYMBOLS // block_len)
+        self._tail = np.empty(0, np.complex64)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        items = np.concatenate([self._tail, input_items[0]])
+        surplus = max(0, len(items) - self._limit)
+        self._tail = items[surplus - surplus % self._block_len :]
+        return len(input_items[0])
+
+    def blocks(self) -> np.ndarray:
+        """[block, item]"""
+        whole = len(self._tail) - len(self._tail) % self._block_len
+        return self._tail[:whole].reshape(-1, self._block_len)
+
+
+class SymbolChain(gr.top_block):
+    def __init__(
+        self, source: recording_source, fmt: Any, waveform: Any, args: argparse.Namespace
+    ) -> None:
+        gr.top_block.__init__(self, "blindchan rx")
+        self.format = fmt
+        antennas = source.recording.channels
+        oversampling = waveform.samples_per_symbol if waveform else 1
+        streams = antennas * oversampling
+        method = args.method or (waveform.method if waveform else "auto")
+        options = given_options(args, "order", "repetitions", "stack")
+        self.estimator = channel_estimator(
+            make_estimator(method, fmt, rx=streams, **options),
+            **given_options(args, "window", "forgetting"),
+        )
+        self.synchronizer = block_sync(
+            fmt,
+            rx=antennas,
+            samples_per_symbol=oversampling,
+            **given_options(args, "order", "max_frequency_offset"),
+        )
+        self.equalizer = fde_equalizer(
+            fmt, rx=streams, **given_options(args, "mode", "combining", "refine", "track")
+        )
+        for port in range(antennas):
+            self.connect((source, port), (self.synchronizer, port))
+        for port in range(streams):
+            self.connect((self.synchronizer, port), (self.estimator, port), (self.equalizer, port))
+            self.synchronizer.set_min_output_buffer(port, _BUFFER_ITEMS)
+            self.estimator.set_min_output_buffer(port, _BUFFER_ITEMS)
+        self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
+        self._connect_outputs(args)
+
+    def _connect_outputs(self, args: argparse.Namespace) -> None:
+        self.sinks = [file_sink(args.symbols)] if args.symbols else []
+        self._before = tail_sink(self.format.total_len)
+        self._after = tail_sink(self.format.data_len)
+        if args.plot:
+            self.connect(self.synchronizer, self._before)
+        if args.plot or not args.symbols:
+            self.connect(self.equalizer, self._after)
+        for sink in self.sinks:
+            self.connect(self.equalizer, sink)
+
+    def failure(self) -> str:
+        """Why the stream does not count as decoded, or nothing."""
+        timing, quality = self.synchronizer.status(), self.equalizer.status()
+        if not timing["blocks"]:
+            return timing["failure"]
+        if 2 * quality["locked_blocks"] > quality["blocks"]:
+            return ""
+        return quality["failure"] or (
+            f"only {quality['locked_blocks']} of {quality['blocks']} blocks fit the constellation; "
+            "check the format, or choose one burst with --skip and --count"
+        )
+
+    def status_line(self) -> str:
+        quality = self.equalizer.status()
+        if not self.synchronizer.status()["locked"]:
+            return "searching"
+        return f"locked, MER {quality['mer_db']:.1f} dB" if quality["locked"] else "estimating"
+
+    def constellations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The last data symbols before the equalizer, on the first antenna, and after it."""
+        fmt = self.format
+        start = fmt.guard_len if fmt.guard == "cp" else 0
+        slots = self._before.blocks()[:, start : start + fmt.block_len]
+        if fmt.carrier == "ofdm":
+            slots = np.fft.fft(slots, norm="ortho")
+        return slots[:, fmt.data_slots], self._after.blocks()

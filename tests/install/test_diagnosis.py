@@ -1,0 +1,73 @@
+"""What a user is told when the set-up is wrong."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def run(*command, **environment):
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+def shadowed(folder, module, code):
+    (folder / f"{module}.py").write_text(code)
+    return {"PYTHONPATH": f"{folder}:{os.environ['PYTHONPATH']}"}
+
+
+def test_the_doctor_passes_a_working_build():
+    result = run("blindchan", "doctor")
+    assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize(
+    "module, code, remedy",
+    [
+        ("_blindchan", "raise ImportError('referenced unknown base type')", "Radio's is v4_gcc"),
+        ("_blindchan", "raise ImportError('x.so: cannot open shared object')", "a library was"),
+        ("_blindchan", "import os; os.kill(os.getpid(), 9)", "crashed with signal 9"),
+        ("numpy", "__version__, __path__ = '2.1.0', ['/pip']", "built for NumPy 1"),
+    ],
+)
+def test_the_doctor_works_when_the_import_fails(tmp_path, module, code, remedy):
+    result = run("blindchan", "doctor", **shadowed(tmp_path, module, code))
+    assert (result.returncode, result.stderr) == (1, "")
+    assert remedy in result.stdout
+
+
+def test_other_commands_point_to_the_doctor(tmp_path):
+    result = run("blindchan", "demo", **shadowed(tmp_path, "_blindchan", "raise ImportError('x')"))
+    assert result.returncode == 1
+    assert result.stderr == "blindchan: the module does not import (x); run `blindchan doctor`\n"
+
+
+def test_dev_without_apt_lists_what_to_install(tmp_path):
+    for tool in ("bash", "dirname", "readlink"):
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    result = run(ROOT / "dev", "demo", PATH=str(tmp_path))
+    assert result.returncode == 1
+    assert {"gnuradio-dev", "pybind11-dev", "libeigen3-dev"} <= set(result.stderr.split())
+
+
+def test_cmake_explains_another_abi(tmp_path):
+    result = run("cmake", "-S", ROOT, "-B", tmp_path, "-DCMAKE_CXX_FLAGS=-fabi-version=11")
+    assert result.returncode == 1
+    assert "does not match GNU Radio's ABI" in result.stderr
+    assert "cxxabi1011" in result.stderr
+
+
+def test_cmake_passes_over_a_python_and_a_pybind11_earlier_on_the_path(tmp_path):
+    decoy = tmp_path / "decoy"
+    (decoy / "share/cmake/pybind11").mkdir(parents=True)
+    (decoy / "share/cmake/pybind11/pybind11Config.cmake").write_text("message(FATAL_ERROR decoy)")
+    (decoy / "bin").mkdir()
+    (decoy / "bin/python3").symlink_to(shutil.which("false"))
+    path = f"{decoy}/bin:{os.environ['PATH']}"
+    result = run("cmake", "-S", ROOT, "-B", tmp_path, PATH=path, CMAKE_PREFIX_PATH=str(decoy))
+    assert result.returncode == 0, result.stderr
+    assert "does not search" not in result.stderr
+    assert "decoy" not in (tmp_path / "bin/blindchan").read_text()
