@@ -40,11 +40,11 @@ _CASES: dict[str, tuple[int, dict[str, Any]]] = {
 _STYLES: list[dict[str, Any]] = [
     {"label": "true", "color": "black", "linewidth": 4, "alpha": 0.25},
     {"label": "blind", "color": "C1", "linestyle": "--"},
-    {"label": "refined", "color": "C0", "linewidth": 1},
+    {"label": "tracked", "color": "C0", "linewidth": 1},
 ]
 _HEADER = """\
                                      channel error (dB)  symbol error rate     MER (dB)
-method           signal                 blind  refined      blind    known   blind  known"""
+method           signal                 blind  tracked      blind    known   blind  known"""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Outcome:
     sent: np.ndarray
     received: np.ndarray
     blind_taps: np.ndarray
-    refined_taps: np.ndarray
+    tracked_taps: np.ndarray
     blind_symbols: np.ndarray
     known_symbols: np.ndarray
 
@@ -91,16 +91,26 @@ def _run_case(method: str, snr_db: float, seed: int) -> _Outcome:
     blind = _through(received, estimator, equalizer)
     noise = simulation.noise_variance(taps, snr_db)
     known = _through(received, fde_equalizer(fmt, taps=taps, noise_variance=noise))
-    first, refined = estimator.last_estimate(), equalizer.channel()
-    if not (first and refined):
+    first, tracked = estimator.last_estimate(), equalizer.channel()
+    if not (first and tracked):
         raise ValueError(f"{method} finds no channel at {snr_db:g} dB; raise --snr")
-    return _Outcome(method, fmt, taps, sent, received, first.taps, refined.taps, blind, known)
+    return _Outcome(method, fmt, taps, sent, received, first.taps, tracked.taps, blind, known)
+
+
+def _channel_error_db(estimate: np.ndarray, case: _Outcome) -> float:
+    """On the carriers in use, since no receiver can know the empty ones."""
+    fmt = case.fmt
+    guess, truth = (
+        np.fft.fft(h, fmt.block_len)[..., fmt.data_slots] for h in (estimate, case.taps)
+    )
+    return simulation.nmse_db(guess, truth)
 
 
 def _table_row(case: _Outcome) -> str:
     fmt, outputs = case.fmt, (case.blind_symbols, case.known_symbols)
-    signal = f"{fmt.carrier}-{fmt.guard}".upper() + f", {len(case.taps)} antenna(s)"
-    error = [simulation.nmse_db(taps, case.taps) for taps in (case.blind_taps, case.refined_taps)]
+    antennas = len(case.taps)
+    signal = f"{fmt.carrier}-{fmt.guard}".upper() + f", {antennas} antenna" + "s" * (antennas > 1)
+    error = [_channel_error_db(taps, case) for taps in (case.blind_taps, case.tracked_taps)]
     rate = [simulation.symbol_error_rate(fmt, got, case.sent, fmt.symmetry) for got in outputs]
     mer = [simulation.mer_db(got, case.sent, fmt.symmetry) for got in outputs]
     return (
@@ -116,7 +126,7 @@ def _draw(cases: list[_Outcome], title: str) -> Figure:
     for case, (raw, response, equalized) in zip(cases, rows.T, strict=True):
         figures.draw_constellation(raw, case.received[0, :4000], case.method, "C7")
         for taps, style in zip(
-            [case.taps, case.blind_taps, case.refined_taps], _STYLES, strict=True
+            [case.taps, case.blind_taps, case.tracked_taps], _STYLES, strict=True
         ):
             aligned = simulation.align(taps, case.taps)
             figures.draw_response(response, aligned[0, 0], case.fmt, **style)
@@ -124,7 +134,7 @@ def _draw(cases: list[_Outcome], title: str) -> Figure:
         figures.draw_constellation(equalized, case.blind_symbols[:4000], "")
     for axes, label in zip(rows[:, 0], ["received", "channel (dB)", "equalized"], strict=True):
         axes.set_ylabel(label)
-    rows[1, 0].legend()
+    figure.legend(handles=rows[1, 0].lines, loc="upper right", ncols=3, frameon=False)
     return figure
 
 
