@@ -68,18 +68,20 @@ def test_max_tones_is_where_the_estimate_breaks_down(guard, limit):
 
 @pytest.mark.parametrize("guard", ["zp", "cp"])
 def test_19_tones_20_db_above_the_signal(guard):
+    """The plain FDE is even given the true channel."""
     fmt = bc.block_format(48, 16, guard, constellation="bpsk")
     rng, rates = np.random.default_rng(3), []
     for _ in range(21):
-        _, sent, samples = jammed(rng, fmt, 200, tones=19)
+        taps, sent, samples = jammed(rng, fmt, 200, tones=19)
         receivers = [
             bc.filterbank_equalizer(fmt, 3, window=200),
             bc.filterbank_equalizer(fmt, 3, window=200, refine=False),
+            bc.fde_equalizer(fmt, taps=taps[0, 0], noise_variance=1e-4),
         ]
         outputs = [data_of(run_chain(samples, receiver)[0]) for receiver in receivers]
         rates.append([sim.bit_error_rate(fmt, output, sent, turns=2) for output in outputs])
-    refined, plain = np.median(rates, axis=0)
-    assert refined <= plain < 1e-2
+    refined, plain, fde = np.median(rates, axis=0)
+    assert refined <= plain < min(1e-2, fde / 10)
 
 
 @given(chunk=st.integers(1, 3000), blocks=st.integers(300, 420), rest=st.integers(0, 21))

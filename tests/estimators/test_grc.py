@@ -1,12 +1,10 @@
-"""The GRC entries and the example, compiled by grcc and run."""
+"""The GRC entries and the examples, as a user runs them."""
 
 import os
 import subprocess
 from pathlib import Path
 
 import yaml
-
-import gr_blindchan as bc
 
 ROOT = Path(__file__).parents[2]
 FORMATS = {
@@ -29,8 +27,7 @@ def block(name, kind, **parameters):
 
 def test_each_methods_entry_makes_that_method(tmp_path):
     entries = sorted((ROOT / "grc").glob("blindchan_*_estimator.block.yml"))
-    names = [path.name.removeprefix("blindchan_").split("_estimator")[0] for path in entries]
-    methods = [name for name in names if name in bc.estimator_methods()]
+    methods = [path.name.removeprefix("blindchan_").split("_estimator")[0] for path in entries]
     blocks = [
         block("noise", "analog_noise_source_x", type="complex"),
         block("head", "blocks_head", type="complex", num_items="40000"),
@@ -58,7 +55,14 @@ for name in {methods}:
     words = compile_and_run(tmp_path, tmp_path / "entries.grc", script)
     made = [word.removeprefix("made:") for word in words if word.startswith("made:")]
     assert made == ["cross_relation" if method == "auto" else method for method in methods]
-    assert len(made) >= 6
+    assert len(made) == 7
+
+
+def test_the_comparison_prints_a_row_for_each_method():
+    script = ROOT / "examples/estimators/compare_estimators.py"
+    table = subprocess.check_output(["python3", script, "--trials", "1"], text=True, timeout=100)
+    assert all(f"`{method}`" in table for method in ("real_symbol", "periodic", "repetition"))
+    assert "| cp | True |" in table
 
 
 def test_the_jammed_link_shows_a_clean_constellation(tmp_path):

@@ -1,4 +1,4 @@
-"""What a receiver is not told: the order, the sign, the method, and whether there is a signal."""
+"""What a receiver is not told: the order, the phase, the method, and whether there is a signal."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from gnuradio import digital
 
 import gr_blindchan as bc
 from gr_blindchan import simulation as sim
+from support.streams import run_stream
 
 SC = bc.block_format(32, 8)
 OFDM = SC.replace(carrier="ofdm")
@@ -60,6 +61,33 @@ def test_quality_tells_a_signal_from_noise(link):
     assert buried < 0.4
 
 
+@pytest.mark.parametrize("method", ["repetition", "cross_relation"])
+def test_quality_shows_a_filter_that_the_antennas_share(method):
+    rng = np.random.default_rng(0)
+    own = sim.random_channel(rng, 2, rx=2)[:, 0]
+    estimator = bc.make_estimator(method, OFDM, rx=2)
+    plain, shared = (
+        estimator.estimate(sim.transmit(rng, OFDM, taps, 400, 25)[1]).quality
+        for taps in (own, [np.convolve(row, [0.8, 0.6]) for row in own])
+    )
+    assert plain > 0.9
+    assert shared < 0.6
+
+
+@pytest.mark.parametrize("combining", ["mrc", "egc"])
+def test_one_pilot_symbol_removes_fangs_ambiguity(combining):
+    fmt, rng = OFDM.replace(constellation="qam16"), np.random.default_rng(0)
+    for _ in range(10):
+        data = rng.choice(fmt.points, 100 * fmt.data_len - 1)
+        sent, _ = run_stream(data, bc.pilot_inserter(fmt, period=100), bc.framer(fmt))
+        samples = sim.propagate(rng, sent, sim.random_channel(rng, 4, rx=2), 35)
+        estimate = bc.make_estimator("repetition", fmt, 4, rx=2).estimate(samples)
+        equalizer = bc.equalizer(fmt, rx=2, mode="zf", combining=combining, refine=False)
+        symbols = equalizer.equalize(samples, estimate)
+        received, _ = run_stream(symbols, bc.pilot_resolver(fmt, period=100))
+        assert sim.mer_db(received, data, turns=1) > 20
+
+
 LOPSIDED = digital.constellation_calcdist([2, -1 + 1j, -1 - 1j, 0.3j], [], 1, 1)
 
 
@@ -77,6 +105,7 @@ def test_an_asymmetric_alphabet_resolves_gaos_sign(guard, hint):
     [
         (SC, 1, "min_variance"),
         (SC, 2, "cross_relation"),
+        (OFDM, 1, "finite_alphabet"),
         (SC.replace(tau=0.7), 1, "periodic"),
         (SC.replace(real_symbols=2), 1, "real_symbol"),
         (SC.replace(guard="zp"), 2, "min_variance"),

@@ -143,8 +143,9 @@ antenna_spectra::fit antenna_spectra::assess(const eigenpairs<complex_matrix>& m
     const double signal = signal_power(along.mean(), noise);
     const Eigen::ArrayXd expected = gain * (signal / gain.mean()) + noise;
     const double misfit = (d_rx - 1) * std::log(noise) + (expected.log() + along / expected).mean();
-    // By chance alone this is about 1 / (2 blocks).
+    // A common factor that the channel lacks shows here. Chance alone gives about 1 / (2 blocks).
     const double spectrum_error = (along / expected - 1 - (along / expected + 1e-30).log()).mean();
+    const double unexplained = std::max(spectrum_error - 1 / blocks, 0.0);
 
     // The first-order error towards the next best channel, were all the others as near.
     const double equations = blocks * carriers * (d_rx - 1);
@@ -156,9 +157,9 @@ antenna_spectra::fit antenna_spectra::assess(const eigenpairs<complex_matrix>& m
             taps - 1,
             noise / (1 - fitted_share) / folded_noise_gain(d_format, d_max_order),
             signal * carriers / length,
-            signal / (signal + noise) / (1 + error),
+            signal / (signal + noise) / (1 + error + 4 * unexplained),
             misfit * blocks * carriers,
-            spectrum_error < 0.01 + 1 / blocks};
+            unexplained < 0.01};
 }
 
 double antenna_spectra::description_length(const fit& tried, double blocks) const
