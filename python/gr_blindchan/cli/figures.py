@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from .._channel_probe import carrier_gains_db
+
 
 def check_figure_path(path: str) -> None:
     if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
@@ -30,13 +32,8 @@ def draw_constellation(axes: Any, symbols: np.ndarray, title: str, color: str = 
 
 
 def draw_response(axes: Any, taps: np.ndarray, fmt: Any, **style: Any) -> None:
-    """The gain on each carrier. Nothing is known of the empty ones, so they are left out."""
     size = fmt.block_len
-    wrapped = np.pad(taps, (0, -len(taps) % size)).reshape(-1, size).sum(axis=0)
-    gain = np.full(size, np.nan)
-    used = [*fmt.data_slots, *fmt.pilot_slots]
-    gain[used] = 20 * np.log10(abs(np.fft.fft(wrapped)[used]) + 1e-30)
-    axes.plot((np.arange(size) - size // 2) / size, np.fft.fftshift(gain), **style)
+    axes.plot((np.arange(size) - size // 2) / size, carrier_gains_db(taps, fmt), **style)
     axes.grid(True, alpha=0.3)
 
 
