@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/acquisition.h"
 
+#include "kernels/sync/valley_walk.h"
+
 namespace gr::blindchan::sync {
 namespace {
 
@@ -56,32 +58,27 @@ valley acquisition::centre(stretch& signal, double earliest)
     return d_view.fold(0, signal.blocks).fit(d_colour);
 }
 
-// A straight line through the valley's place in successive parts of the rendered blocks.
-acquisition::timing_line acquisition::read_timing(int reading_blocks)
+// The guard gives a start, from the blocks as they are rendered, and the symbols the rest.
+void acquisition::find_offsets(stretch& signal, const valley& guard, int reading_blocks)
 {
-    const int length = std::min(reading_blocks, d_view.blocks());
-    const int count = d_view.blocks() / length;
-    timing_line line;
-    double squares = 0;
-    double moment = 0;
-    double inertia = 0;
-    for (int part = 0; part < count; ++part) {
-        const valley reading = d_view.fold(part * length, length).fit(d_colour);
-        const double time = (part - (count - 1) / 2.0) * length * d_plan.total;
-        line.mean += reading.centroid / count;
-        line.centre += reading.centre / count;
-        line.scatter += reading.centroid_variance / count;
-        squares += reading.centroid * reading.centroid;
-        moment += time * reading.centroid;
-        inertia += time * time;
+    if (guard.turn * guard.turn > 9 * guard.turn_variance && d_plan.max_frequency > 0)
+        signal.start.frequency = guard.turn / d_plan.body;
+    const valley_walk walk(d_plan, d_view, reading_blocks, d_colour);
+    if (timing_loop::is_significant(walk.drift, walk.drift_variance)) {
+        signal.start.drift = std::clamp(walk.drift, -max_clock_offset, max_clock_offset);
+        signal.start.position -= signal.start.drift * signal.blocks * d_plan.total / 2;
+        signal.drift_variance = walk.drift_variance;
+    } else {
+        signal.drift_variance =
+            std::min(signal.drift_variance, walk.drift_variance + walk.drift * walk.drift);
     }
-    if (count < 3)
-        return line;
-    line.slope = moment / inertia;
-    const double unexplained = squares - count * line.mean * line.mean - moment * line.slope;
-    line.scatter = std::max(line.scatter, unexplained / (count - 2));
-    line.slope_variance = line.scatter / inertia * (1 + 4.0 / count);
-    return line;
+    d_offsets.acquire(signal, guard);
+    // Resampling for nothing costs little, unless the signal fills the band.
+    const double doubt = signal.drift_variance / (d_plan.fills_band() ? 1 : 3);
+    if (!timing_loop::is_significant(signal.start.drift, doubt)) {
+        signal.drift_variance += signal.start.drift * signal.start.drift;
+        signal.start.drift = 0;
+    }
 }
 
 // The guard shows DC without the signal: as it is under zero padding, and with a prefix as the
@@ -133,33 +130,16 @@ std::optional<lock_start> acquisition::acquire(const sighting& seen)
     signal.flaws = first_guess.flaws();
 
     valley guard = centre(signal, seen.earliest);
-    if (guard.turn * guard.turn > 9 * guard.turn_variance && d_plan.max_frequency > 0)
-        signal.start.frequency = guard.turn / d_plan.body;
-    const timing_line walk = read_timing(reading_blocks);
-    signal.drift_variance =
-        std::min(signal.drift_variance, walk.slope_variance + walk.slope * walk.slope);
-    if (timing_loop::is_significant(walk.slope, walk.slope_variance)) {
-        signal.start.drift = std::clamp(walk.slope, -max_clock_offset, max_clock_offset);
-        signal.start.position -= signal.start.drift * signal.blocks * d_plan.total / 2;
-        signal.drift_variance = walk.slope_variance;
-    }
-    d_offsets.acquire(signal, guard);
-    // Resampling for nothing costs little, unless the signal fills the band.
-    const double doubt = signal.drift_variance / (d_plan.fills_band() ? 1 : 3);
-    if (!timing_loop::is_significant(signal.start.drift, doubt)) {
-        signal.drift_variance += signal.start.drift * signal.start.drift;
-        signal.start.drift = 0;
-    }
-
+    find_offsets(signal, guard, reading_blocks);
     offer_guard_dc(front, signal, guard);
     front.update(std::abs(signal.start.frequency) * signal.blocks * d_plan.total);
     signal.flaws = front.flaws();
     guard = centre(signal, seen.earliest);
-    const timing_line held = read_timing(reading_blocks);
+    const valley_walk held(d_plan, d_view, reading_blocks, d_colour);
     if (find_run(signal, seen, guard, group_blocks).length() == 0)
         return {};
-    const timing_start timing{signal.start.drift, signal.drift_variance, held.mean,
-                              held.centre,        held.scatter,          reading_blocks};
+    const timing_start timing{signal.start.drift, signal.drift_variance + held.fading_variance,
+                              held.centre, held.centre_variance, reading_blocks};
     return lock_start{signal.start, signal.blocks, guard, d_colour, timing, front};
 }
 

@@ -31,17 +31,9 @@ public:
     std::optional<lock_start> acquire(const sighting& seen);
 
 private:
-    struct timing_line {
-        double mean = 0;
-        double centre = 0;
-        double scatter = 0;
-        double slope = 0;
-        double slope_variance = std::numeric_limits<double>::infinity();
-    };
-
     block_run find_run(stretch& signal, const sighting& seen, const valley& guard, int before);
     valley centre(stretch& signal, double earliest);
-    timing_line read_timing(int reading_blocks);
+    void find_offsets(stretch& signal, const valley& guard, int reading_blocks);
     void offer_guard_dc(front_end& front, const stretch& signal, const valley& guard) const;
 
     const sync_plan& d_plan;

@@ -35,6 +35,11 @@ public:
 
     double count() const { return d_count; }
     value mean() const { return d_count > 0 ? d_sum / d_count : 0; }
+    /*! The variance of one reading. */
+    double scatter() const
+    {
+        return std::max(0.0, d_squares - d_count * std::norm(mean())) / (d_count - 1);
+    }
     /*! Of the mean. It is taken larger when few readings tell it. */
     double variance() const
     {
@@ -51,11 +56,6 @@ public:
     }
 
 private:
-    double scatter() const
-    {
-        return std::max(0.0, d_squares - d_count * std::norm(mean())) / (d_count - 1);
-    }
-
     double d_count = 0;
 
     value d_sum = 0;

@@ -12,7 +12,7 @@ constexpr double settled_blocks = 4096;
 constexpr double reading_interval_blocks = 128;
 // The channel may change within the first window, which makes its estimate seem too sure.
 constexpr double least_drift_error = 0.3e-6;
-constexpr double least_reading_variance = 1e-4;
+constexpr double least_reading_variance = 0.05;
 // The most delay drift that pulling back may leave to the equalizer.
 constexpr double max_pull = 10e-6;
 
@@ -20,7 +20,7 @@ constexpr double max_pull = 10e-6;
 
 timing_loop::timing_loop(const sync_plan& plan, const timing_start& start)
     : d_plan(plan),
-      d_centroid(start.centroid),
+
       d_centre(start.centre),
       d_reading_variance(std::max(start.reading_variance, least_reading_variance)),
       d_drift(start.drift),
@@ -42,9 +42,9 @@ void timing_loop::advance(int blocks)
                         std::pow(settled_blocks * d_plan.total, 4);
 }
 
-void timing_loop::read(double centroid, double centre)
+void timing_loop::read(double centre)
 {
-    const double surprise = centroid - d_centroid - d_late;
+    const double surprise = centre - d_centre - d_late;
     const double squared = surprise * surprise;
     const bool is_far = squared > 25 * (d_late_variance + d_reading_variance);
     // One such reading may come of an impulse.
@@ -54,7 +54,7 @@ void timing_loop::read(double centroid, double centre)
     if (is_far) {
         // A step, as from a few lost samples. Only steps that come often tell of the clock.
         d_late_variance += squared;
-        d_drift_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2);
+        d_drift_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2) / 16;
         d_last_step = d_age;
     }
     const double spread = d_late_variance + d_reading_variance;
@@ -72,8 +72,7 @@ void timing_loop::read(double centroid, double centre)
     d_is_steering |= std::abs(d_late) > slack && is_significant(d_drift, d_drift_variance);
     if (!d_is_steering)
         return;
-    // In the long run it is the floor that must stay in place, whichever path is the strongest.
-    d_centroid += (centroid - centre + d_centre - d_centroid) / 512;
+
     const double pull = d_late / (settled_blocks * d_plan.total);
     d_steering = d_drift + std::clamp(pull, -max_pull, max_pull);
 }

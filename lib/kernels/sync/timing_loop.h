@@ -9,9 +9,9 @@ namespace gr::blindchan::sync {
 struct timing_start {
     double drift = 0;
     double drift_variance = 0;
-    double centroid = 0;         //!< where the valley is to be held
-    double centre = 0;           //!< where its floor then is
-    double reading_variance = 0; //!< of one centroid
+
+    double centre = 0;           //!< where the valley's floor is to be held
+    double reading_variance = 0; //!< of that centre
     int reading_blocks = 0;      //!< the blocks in one reading
 };
 
@@ -30,7 +30,8 @@ public:
     }
 
     void advance(int blocks);
-    void read(double centroid, double centre);
+    /*! Takes the floor's centre: unlike the centroid, it stays put while the paths fade in turn. */
+    void read(double centre);
 
     /*! The drift to resample with. */
     double steering() const { return d_steering; }
@@ -40,7 +41,7 @@ public:
 
 private:
     const sync_plan& d_plan;
-    double d_centroid;
+
     double d_centre;
     double d_reading_variance;
     double d_late = 0;

@@ -137,7 +137,7 @@ void tracker::read_profile()
     d_guard = d_profile.fit(d_colour);
     d_profile.clear();
     d_next_reading = d_blocks + (d_blocks < young_blocks ? 0 : settled_pause_blocks);
-    d_timing.read(d_guard.centroid, d_guard.centre);
+    d_timing.read(d_guard.centre);
     d_next.drift = d_timing.steering();
     d_is_lost = std::abs(d_timing.lateness()) > d_plan.guard / 2.0 + 1;
     if (d_plan.is_cp && d_plan.max_frequency > 0)

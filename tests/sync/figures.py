@@ -1,0 +1,57 @@
+"""Prints the table of docs/synchronizer.md."""
+
+import time
+
+import numpy as np
+
+from support.impairments import HACKRF
+from support.signals import gaussian
+from support.sync_cases import WAVEFORMS, Link
+
+CHANNELS = 20
+BLOCKS = 400
+
+
+def errors(name, seed, snr_db):
+    """Whether every block came out, the errors in Hz and ppm, and the loss in dB."""
+    link = Link(name, seed, BLOCKS)
+    frequency, ppm = link.rng.uniform(-1, 1, 2) * [100e3 / 8e6, 50]
+    before = int(link.rng.integers(0, 5000))
+    flaws = {**HACKRF, "frequency": frequency, "ppm": ppm}
+    samples = link.receive(snr_db=snr_db, before=before, after=1000, **flaws)
+    ((streams, status),) = link.synchronizer().synchronize(samples)
+    early = round((before - status["first_sample"]) / (link.block * link.sps))
+    own = streams[:, max(early, 0) * link.block :][:, : BLOCKS * link.block]
+    ideal = link.ideal_fit_db(snr_db, linewidth=HACKRF["linewidth"], bits=8)
+    return (
+        early >= 0 and link.count(own) == BLOCKS,
+        abs(status["frequency_offset"] - frequency) * 8e6,
+        abs(status["clock_offset"] - ppm),
+        ideal - link.fit_db(own),
+    )
+
+
+def nanoseconds_per_sample(link, samples):
+    synchronizer = link.synchronizer()
+    parts = np.array_split(samples.astype(np.complex64), 10, axis=-1)
+    start = time.process_time()
+    for part in parts * 200:
+        synchronizer.synchronize(part, last=False)
+    return (time.process_time() - start) / (200 * samples.size) * 1e9
+
+
+def main():
+    print("waveform, SNR, complete; worst Hz, ppm, loss in dB")
+    for name in WAVEFORMS:
+        for snr_db in (8, 27):
+            complete, *rest = np.transpose([errors(name, s, snr_db) for s in range(CHANNELS)])
+            print(name, snr_db, int(complete.sum()), *np.max(rest, axis=1).round(2))
+    print("waveform, CPU ns per sample locked, searching")
+    for name, (_, sps) in WAVEFORMS.items():
+        link = Link(name, 0, 1250 // sps)
+        streams = link.receive(snr_db=25, **HACKRF), gaussian(link.rng, 100_000)
+        print(name, *(f"{nanoseconds_per_sample(link, samples):.1f}" for samples in streams))
+
+
+if __name__ == "__main__":
+    main()
