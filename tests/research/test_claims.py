@@ -14,6 +14,7 @@ HEADLINES = [
     ("chen-fig-2", (20,), 40, ["condition number", "a peak", "a lower tau"]),
     ("chen-fig-3", (0, 5), 30, ["grows slowly"]),
     ("chen-fig-4", (0, 20), 20, ["the error falls", "more blocks"]),
+    ("chen-fig-6", (8,), 30, ["the best tau at 8 dB"]),
     ("fang-fig-2", (20, 40), 60, ["4 blocks: works; the median", "4 blocks: fails"]),
     ("wang-fig-1", (40,), 300, ["near the bound"]),
     ("amleh-fig-4", range(7, 14), 8, ["breaks down past"]),

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from gr_blindchan.cli.main import main
+from gr_blindchan.experiments import EXPERIMENTS
 
 FIGURES = {
     "gao": range(2, 11),
@@ -27,6 +28,19 @@ def test_the_list_names_every_figure_with_results(capsys):
     figures = [f"{paper}-fig-{n}" for paper, numbers in FIGURES.items() for n in numbers]
     assert (status, [line.split()[0] for line in lines]) == (0, ["gao-table-1", *figures])
     assert len(reproduce(capsys, "--list", "fang", "fang-fig-2", "wang-fig-1")[1]) == 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_one_trial_of_each_experiment_gives_curves_and_verdicts(name):
+    experiment = EXPERIMENTS[name]
+    assert set(experiment.quick_points) <= set(experiment.points)
+    outcome = experiment.run(quick=True, trials=1)
+    for curve, values in outcome.sweep.values.items():
+        assert np.isfinite(values).all() and (values >= 0).all(), curve
+        assert any(curve.startswith(panel.title) for panel in experiment.panels), curve
+    measured = [verdict.measured for verdict in outcome.verdicts()]
+    assert measured and not np.isnan(measured).any()
 
 
 def test_a_run_writes_a_plot_a_table_and_its_verdicts(capsys, tmp_path):

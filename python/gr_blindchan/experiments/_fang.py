@@ -37,11 +37,11 @@ _METHODS = {
 def _ber_with_pilot(link: Link, estimate: bc.channel_estimate) -> float:
     """Section III-E: the first block is a pilot, then zero forcing and equal-gain combining."""
     equalizer = bc.equalizer(
-        link.fmt, rx=link.rx, mode="zf", combining="egc", refine=False, track=False,
-        pilot_block=link.symbols[0],
-    )  # fmt: skip
-    decided = equalizer.equalize(link.samples, estimate)
-    return simulation.bit_error_rate(link.fmt, decided[1:], link.symbols[1:])
+        link.fmt, taps=estimate.taps, mode="zf", combining="egc", refine=False, track=False
+    )
+    decided = equalizer.equalize(link.samples)
+    turn = np.exp(1j * np.angle(np.vdot(decided[0], link.symbols[0])))
+    return simulation.bit_error_rate(link.fmt, decided[1:] * turn, link.symbols[1:])
 
 
 def _comparison(

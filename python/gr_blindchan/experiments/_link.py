@@ -56,12 +56,11 @@ class Link:
         """Behind a plain "mmse" or "zf" equalizer, which neither refines nor tracks."""
         taps = self._aligned(estimate)
         if self.precoder is None and self.order <= self.fmt.guard_len:
-            known = bc.channel_estimate(taps, self.noise_variance, ambiguity="none")
-            equalizer = bc.equalizer(
-                self.fmt, rx=self.rx, tx=self.tx, mode=mode, refine=False, track=False
+            known = {"taps": taps, "noise_variance": self.noise_variance}
+            equalizer = bc.equalizer(self.fmt, mode=mode, refine=False, track=False, **known)
+            return simulation.bit_error_rate(
+                self.fmt, equalizer.equalize(self.samples), self.symbols
             )
-            decided = equalizer.equalize(self.samples, known)
-            return simulation.bit_error_rate(self.fmt, decided, self.symbols)
         decided = self._solve_blocks(taps, self.noise_variance if mode == "mmse" else 0)
         plain = bc.block_format(self.symbols.shape[-1], 0, constellation=self.fmt.constellation)
         return simulation.bit_error_rate(plain, decided, self.symbols)
