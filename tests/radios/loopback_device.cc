@@ -16,6 +16,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <deque>
 #include <random>
 #include <thread>
@@ -213,8 +214,14 @@ public:
             d_sender.reset();
     }
     size_t getStreamMTU(Stream*) const override { return buffer_len; }
-    int activateStream(Stream*, int, long long, size_t) override { return 0; }
-    int deactivateStream(Stream*, int, long long) override { return 0; }
+    int activateStream(Stream* stream, int, long long, size_t) override
+    {
+        return set_active(stream, true);
+    }
+    int deactivateStream(Stream* stream, int, long long) override
+    {
+        return set_active(stream, false);
+    }
 
     int writeStream(Stream*, const void* const* in, size_t count, int&, long long, long) override
     {
@@ -224,6 +231,8 @@ public:
     int readStream(Stream*, void* const* out, size_t count, int& flags, long long&, long) override
     {
         flags = 0;
+        if (!d_is_listening)
+            return SOAPY_SDR_TIMEOUT;
         return d_listener->receive(out, count, d_frequencies[SOAPY_SDR_RX], d_rate);
     }
     int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
@@ -233,7 +242,15 @@ public:
     }
 
 private:
+    int set_active(Stream* stream, bool is_active)
+    {
+        if (stream == reinterpret_cast<Stream*>(d_listener.get()))
+            d_is_listening = is_active;
+        return 0;
+    }
+
     Kwargs d_arguments;
+    std::atomic<bool> d_is_listening{false};
     std::array<double, 2> d_frequencies{};
     double d_rate = 8e6;
     std::unique_ptr<sender> d_sender;

@@ -5,11 +5,15 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
+
+from gnuradio import blocks, gr
 
 from .errors import BAD_INPUT, CommandError, describe
 
 DEFAULT_SAMPLE_RATE = 8e6  # the least that suits a HackRF
+_BUFFER_SAMPLES = 1 << 21  # 100 ms at 20 MS/s, for the receiver's pauses while it locks
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 
 
@@ -129,3 +133,40 @@ def open_radio(args: argparse.Namespace, transmits: bool, channels: int = 1) -> 
             "give both ends a --sample-rate that they can do"
         )
     return radio
+
+
+class radio_source(gr.hier_block2):
+    """A radio that behaves as a recording_source does, with --channels, --skip and --count."""
+
+    error = None
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        if args.recording:
+            raise ValueError("there are two inputs; give either a recording or --device")
+        if args.skip < 0 or (args.count is not None and args.count < 1):
+            raise ValueError("--skip or --count is too small; give at least 0 and at least 1")
+        channels = 1 if args.channels is None else args.channels
+        radio = open_radio(args, transmits=False, channels=channels)
+        ports = gr.io_signature(channels, channels, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "radio_source", gr.io_signature(0, 0, 0), ports)
+        self.recording = SimpleNamespace(
+            channels=channels, sample_rate=args.sample_rate, files=[], extension={}
+        )
+        self.total = args.count
+        self._heads = [
+            blocks.head(gr.sizeof_gr_complex, min(args.count or 2**63, 2**63))
+            for _ in range(channels)
+        ]
+        for port, head in enumerate(self._heads):
+            skipping = [blocks.skiphead(gr.sizeof_gr_complex, args.skip)] if args.skip else []
+            head.set_min_output_buffer(0, _BUFFER_SAMPLES)
+            self.connect((radio, port), *skipping, head, (self, port))
+
+    @property
+    def done(self) -> int:
+        return self._heads[0].nitems_written(0)
+
+    def finish(self) -> None:
+        """Ends the stream here. Unlike stopping the graph, this lets later blocks empty."""
+        for head in self._heads:
+            head.set_length(0)

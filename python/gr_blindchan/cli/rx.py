@@ -13,17 +13,21 @@ from ..waveforms import load_waveform
 from .errors import CommandError
 from .format_options import add_format_arguments, format_changes, whole_number
 from .outputs import check_outputs, write_json
+from .radios import add_radio_arguments, radio_source
 from .recording_options import add_recording_arguments, open_source
 from .running import run_flowgraph
 from .rx_chain import SymbolChain
+from .rx_link import LinkChain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
+    add_radio_arguments(parser, default_gain="the middle of its range")
     parser.add_argument("--waveform", metavar="NAME|FILE", help="gives the format and the method")
     add_format_arguments(parser)
     _add_receiver_arguments(parser)
     add = parser.add_argument_group("outputs").add_argument
+    add("--output", metavar="FILE", help="the file that blindchan tx sent; - for standard output")
     add("--symbols", metavar="OUT.cf32", help="every whole block's data symbols")
     add("--report", metavar="OUT.json", help="timing, offset, method, taps, SNR, MER and lock")
     add("--plot", metavar="OUT.png", help="constellations, impulse and frequency response")
@@ -53,19 +57,23 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    source = open_source(args)
-    waveform = load_waveform(args.waveform) if args.waveform else None
+    source = radio_source(args) if args.device else open_source(args)
+    named = args.waveform or source.recording.extension.get("waveform") or (args.output and "ofdm")
+    waveform = load_waveform(named) if named else None
     waveform_file = args.waveform if args.waveform and Path(args.waveform).is_file() else None
-    check_outputs([args.symbols, args.report, args.plot], [*source.recording.files, waveform_file])
+    outputs = [args.output, args.symbols, args.report, args.plot]
+    check_outputs(outputs, [*source.recording.files, waveform_file])
     if args.plot:
         from . import figures
 
         figures.check_figure_path(args.plot)
     fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
-    chain = SymbolChain(source, fmt, waveform, args)
+    chain = (LinkChain if args.output else SymbolChain)(source, fmt, waveform, args)
 
     early_end = run_flowgraph(chain, source, chain.sinks, chain.status_line)
     report = _report(chain, source, args.skip)
+    if isinstance(chain, LinkChain):
+        report |= chain.delivery()
     if args.report:
         write_json(args.report, report)
     if args.plot:
@@ -73,16 +81,18 @@ def run(args: argparse.Namespace) -> int:
         figures.save_reception(args.plot, title, *chain.constellations(), report["taps"], fmt)
     if early_end or not report["locked"]:
         raise early_end or CommandError(f"no lock: {report['failure']}")
-    if unlocked := report["blocks"] - report["locked_blocks"]:
+    if report["failure"]:
+        raise CommandError(report["failure"])
+    if (unlocked := report["blocks"] - report["locked_blocks"]) and not args.output:
         warnings.warn(f"{unlocked} blocks came out with no lock; distrust them", stacklevel=1)
-    print(_summary(report), file=sys.stderr if "-" in (args.symbols, args.report) else sys.stdout)
+    print(_summary(report), file=sys.stderr if {"-", "/dev/stdout"} & set(outputs) else sys.stdout)
     return 0
 
 
 def _report(chain: SymbolChain, source: recording_source, skip: int) -> dict[str, Any]:
     timing, quality = chain.synchronizer.status(), chain.equalizer.status()
     failure = chain.failure()
-    blind, refined = chain.estimator.last_estimate(), chain.equalizer.channel()
+    refined = chain.equalizer.channel()
     rate = source.recording.sample_rate
     found = {
         "first_sample": skip + timing["first_sample"],
@@ -95,7 +105,7 @@ def _report(chain: SymbolChain, source: recording_source, skip: int) -> dict[str
     return {
         "locked": not failure,
         "failure": failure,
-        "method": blind.method if blind else None,
+        "method": chain.method(),
         **(found if timing["locks"] else dict.fromkeys(found)),
         "blocks": quality["blocks"],
         "locked_blocks": quality["locked_blocks"],
@@ -115,7 +125,8 @@ def _summary(report: dict[str, Any]) -> str:
     offset = (
         f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"
     )
-    return (
+    delivered = f"{report['bytes']} bytes, none lost, in " if "bytes" in report else ""
+    return delivered + (
         f"{report['blocks']} blocks by {report['method']}: MER {report['mer_db']:.1f} dB, "
         f"SNR {report['snr_db']:.1f} dB, offset {offset}, lock from sample {report['first_sample']}"
     )

@@ -66,18 +66,22 @@ class SymbolChain(gr.top_block):
             self.synchronizer.set_min_output_buffer(port, _BUFFER_ITEMS)
             self.estimator.set_min_output_buffer(port, _BUFFER_ITEMS)
         self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
-        self._connect_outputs(args)
+        self._connect_outputs(args, self.synchronizer, self.equalizer)
 
-    def _connect_outputs(self, args: argparse.Namespace) -> None:
+    def _connect_outputs(self, args: argparse.Namespace, blocks: Any, symbols: Any) -> None:
         self.sinks = [file_sink(args.symbols)] if args.symbols else []
         self._before = tail_sink(self.format.total_len)
         self._after = tail_sink(self.format.data_len)
         if args.plot:
-            self.connect(self.synchronizer, self._before)
+            self.connect(blocks, self._before)
         if args.plot or not args.symbols:
-            self.connect(self.equalizer, self._after)
+            self.connect(symbols, self._after)
         for sink in self.sinks:
-            self.connect(self.equalizer, sink)
+            self.connect(symbols, sink)
+
+    def method(self) -> str | None:
+        estimate = self.estimator.last_estimate()
+        return estimate.method if estimate else None
 
     def failure(self) -> str:
         """Why the stream does not count as decoded, or nothing."""
