@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         claim = self.claim
-        figure = f"{self.measured:.1f}" if claim.unit == "dB" else f"{self.measured:.5g}"
+        figure = f"{self.measured:z.1f}" if claim.unit == "dB" else f"{self.measured:.5g}"
         return (
             f"[{'reproduced' if self.reproduced else 'NOT REPRODUCED'}] {self.experiment}: "
             f"{claim.text}: {f'{figure} {claim.unit}'.strip()} (needs {claim.criterion()})"

@@ -73,7 +73,7 @@ def _leads(author: str, snr_db: float) -> Claim:
             for blocks in _COUNTS
         )
 
-    return Claim(f"better than {author} at {snr_db} dB; least lead", least_lead, 0)
+    return Claim(f"better than {author} at {snr_db} dB; least lead", least_lead, 1)
 
 
 # fmt: off
@@ -91,18 +91,13 @@ EXPERIMENTS = [
             _fails("Su, 4 blocks"),
             _fails("Su, 10 blocks"),
             _works("Su, 12 blocks"),
-            _leads("Su", 20),
-            _leads("Su", 40),
+            *(_leads("Su", snr_db) for snr_db in (10, 20, 40)),
             _leads("Roy", 20),
         ]),
     Experiment(
         "fang-fig-3", "error rates with one pilot block and equal-gain combining",
         partial(_comparison, _ber_with_pilot, ["Fang", "Su"]), _SNRS, (10, 20, 30),
         trials=1000, quick_trials=80, panels=[BER],
-        claims=[
-            Claim(f"fewer errors than Su from {blocks} blocks at 20 dB",
-                  gap(f"Su, {blocks} blocks", f"Fang, {blocks} blocks", 20), 1)
-            for blocks in _COUNTS
-        ]),
+        claims=[_leads("Su", snr_db) for snr_db in (10, 20)]),
 ]
 # fmt: on
