@@ -48,11 +48,10 @@ void channel_fit::keep_span(gr_complex* taps, int first) const
     std::fill(taps + std::min(end, bins), taps + bins, 0);
 }
 
-void channel_fit::recentre(short_channel& channel, const complex_vector& response)
+void channel_fit::recentre(short_channel& channel, const std::vector<float>& profile)
 {
-    channel.first_delay = strongest_span(delay_profile(response, d_dft), d_span);
-    channel.taps.resize(response.size());
-    for (std::size_t start = 0; start < response.size(); start += d_dft.size())
+    channel.first_delay = strongest_span(profile, d_span);
+    for (std::size_t start = 0; start < channel.taps.size(); start += d_dft.size())
         keep_span(&channel.taps[start], channel.first_delay);
 }
 

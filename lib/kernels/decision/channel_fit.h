@@ -45,8 +45,8 @@ public:
                  const bin_sums& sums,
                  const std::vector<float>& noise,
                  int steps);
-    /*! Moves the run of delays to where a response [rx, bin] has its power. */
-    void recentre(short_channel& channel, const complex_vector& response);
+    /*! Moves the run of delays to where a delay profile has its power. */
+    void recentre(short_channel& channel, const std::vector<float>& profile);
 
 private:
     void

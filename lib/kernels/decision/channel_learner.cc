@@ -23,13 +23,14 @@ constexpr float most_starting_blocks = 32;
 channel_learner::channel_learner(block_format format)
     : d_format(std::move(format)),
       d_fit(d_format.block_len(), d_format.guard_len() + spare_taps),
-      d_dft(d_format.block_len())
+      d_dft(d_format.block_len()),
+      d_profile(d_format)
 {
 }
 
 void channel_learner::refit(learned_channel& channel, const bin_sums& sums)
 {
-    d_fit.recentre(channel.model, channel.state.response);
+    d_fit.recentre(channel.model, d_profile(channel.state.response));
     d_fit.improve(channel.model, sums, channel.state.noise, 25);
 }
 
@@ -151,7 +152,7 @@ body_window channel_learner::prefix_window(const channel_state& channel)
 {
     const int bins = d_dft.size();
     const int guard = d_format.guard_len();
-    const std::vector<float> profile = delay_profile(channel.response, d_dft);
+    const std::vector<float> profile = d_profile(channel.response);
     // A tap leaks by its distance from the delays that the window allows: -shift to guard - shift.
     // Each step of the shift adds the taps past the late end, and relieves those before the early.
     const int earliest = -(bins - guard) / 2;

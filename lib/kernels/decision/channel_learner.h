@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/decision/band_profile.h"
 #include "kernels/decision/channel_fit.h"
 #include "kernels/decision/combiner.h"
 #include "kernels/decision/guard_leakage.h"
@@ -44,6 +45,11 @@ public:
 
     /*! How much later the sums show the channel than it is. */
     delay_reading delay_of(const bin_sums& sums, const channel_state& channel) const;
+    /*! The whole delay that a response lacks. */
+    int missing_delay(const complex_vector& response, const guard_leakage& leakage)
+    {
+        return leakage.missing_delay(d_profile(response));
+    }
     /*! The window that takes in least of the neighbouring blocks, and of the padding's noise. */
     body_window best_window(const channel_state& channel, const guard_leakage& leakage);
 
@@ -55,6 +61,7 @@ private:
     block_format d_format;
     channel_fit d_fit;
     dft d_dft;
+    band_profile d_profile;
 };
 
 } // namespace gr::blindchan

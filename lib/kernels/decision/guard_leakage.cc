@@ -75,13 +75,12 @@ float guard_leakage::sent_leakage(int sample) const
     return sample < guard ? 0 : (power(sample - guard) + power(sample - 2 * guard)) / 2;
 }
 
-int guard_leakage::missing_delay(const complex_vector& response, dft& transform) const
+int guard_leakage::missing_delay(const std::vector<float>& profile) const
 {
     const int length = d_format.block_len();
     const int guard = d_format.guard_len();
     if (guard == 0 || !(d_blocks > 0))
         return 0;
-    const std::vector<float> profile = delay_profile(response, transform);
     const int span = std::min(guard + 1, length);
     const int first = strongest_span(profile, span);
 

@@ -17,8 +17,8 @@ public:
     void add(const antenna_samples& samples, std::size_t block);
     void clear();
 
-    /*! The cyclic delay that makes a response [rx, bin] agree best with the leakage. */
-    int missing_delay(const complex_vector& response, dft& transform) const;
+    /*! The cyclic delay that makes a delay profile agree best with the leakage. */
+    int missing_delay(const std::vector<float>& profile) const;
     /*! The samples of a zero-padded block that hold more signal than noise (summed over antennas).
      */
     body_window padded_window(float noise) const;

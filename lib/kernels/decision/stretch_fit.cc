@@ -47,7 +47,6 @@ stretch_fit::stretch_fit(const block_format& format,
       d_detector(format, d_spectra.streams),
       d_learner(format),
       d_phase_detector(format),
-      d_dft(format.block_len()),
       d_blind_error(blind_error(format))
 {
     for (int block = 0; block < blocks.count; ++block)
@@ -59,7 +58,7 @@ stretch_fit::stretch_fit(const block_format& format,
 bool stretch_fit::is_locked(const stretch_channel& fit) const
 {
     // With few blocks to each tap, a channel can be found that fits mere noise.
-    const float unknowns = d_free.channel ? (d_format.guard_len() + 1.0F) / d_dft.size() : 0;
+    const float unknowns = d_free.channel ? (d_format.guard_len() + 1.0F) / d_spectra.bins : 0;
     const float left = std::max(0.1F, 1 - unknowns / d_blocks.count);
     return fit.fills_constellation && fit.error < lock_share * d_blind_error * std::pow(left, 4.0F);
 }
@@ -203,7 +202,7 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
     scale(response.data(), response.data(),
           static_cast<float>(std::min(std::sqrt((d_power - noise) / power), 1e30)),
           response.size());
-    delay_response(response, bins, d_leakage.missing_delay(response, d_dft));
+    delay_response(response, bins, d_learner.missing_delay(response, d_leakage));
 
     fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise),
                          d_window};
@@ -215,7 +214,7 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
     }
     // Decisions may have pulled a rough response to another of its taps.
     const int delay =
-        d_free.channel ? d_leakage.missing_delay(fit.channel.state.response, d_dft) : 0;
+        d_free.channel ? d_learner.missing_delay(fit.channel.state.response, d_leakage) : 0;
     if (delay != 0) {
         d_learner.transform(fit.channel, 1, delay);
         fit.gains.clear();

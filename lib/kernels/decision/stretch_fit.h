@@ -65,7 +65,6 @@ private:
     block_detector d_detector;
     channel_learner d_learner;
     phase_detector d_phase_detector;
-    dft d_dft;
     float d_blind_error;
     float d_power = 0; // per active bin and antenna
     bool d_noise_is_given = false;

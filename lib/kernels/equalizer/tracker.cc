@@ -31,11 +31,10 @@ tracker::tracker(const block_format& format, int rx, const equalizer_settings& s
       d_detector(format, rx),
       d_learner(format),
       d_writer(format),
-      d_dft(format.block_len()),
-      d_spectrum(rx * d_dft.size()),
-      d_slots(d_dft.size()),
-      d_ramp(d_dft.size()),
-      d_ramp_step(d_dft.size())
+      d_spectrum(rx * d_format.block_len()),
+      d_slots(d_format.block_len()),
+      d_ramp(d_format.block_len()),
+      d_ramp_step(d_format.block_len())
 {
 }
 
@@ -70,8 +69,8 @@ void tracker::set_ramps()
 {
     if (!d_follows_delay)
         return;
-    delay_ramp(d_ramp.data(), d_dft.size(), -now().delay - now().delay_rate * now().since_update);
-    delay_ramp(d_ramp_step.data(), d_dft.size(), -now().delay_rate);
+    delay_ramp(d_ramp.data(), d_format.block_len(), -now().delay - now().delay_rate * now().since_update);
+    delay_ramp(d_ramp_step.data(), d_format.block_len(), -now().delay_rate);
 }
 
 void tracker::reverse()
@@ -229,7 +228,7 @@ void tracker::review()
     state.delay = 0;
 
     // A few lost samples shift single carrier symbols, which still decide well.
-    const int missing = state.leakage.missing_delay(channel.response, d_dft);
+    const int missing = d_learner.missing_delay(channel.response, state.leakage);
     if (missing != 0 && missing == state.suspected_delay)
         d_learner.transform(state.channel, 1, missing);
     state.suspected_delay = missing;

@@ -69,7 +69,6 @@ private:
     channel_learner d_learner;
     std::optional<combiner> d_output_combiner; // where the output is not what is decided on
     symbol_writer d_writer;
-    dft d_dft;
     std::optional<track> d_track;
 
     complex_vector d_spectrum;
