@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/decision/alphabet_search.h"
 
-#include "kernels/core/delay_profile.h"
 #include "kernels/core/linear_algebra.h"
+#include "kernels/decision/band_profile.h"
 #include "kernels/decision/carrier_gains.h"
 
 #include <algorithm>
@@ -37,14 +37,19 @@ struct prediction {
     float variance = 0;
 };
 
+struct delay_span {
+    int first;
+    int last;
+};
+
 // The correlation of the response between carriers, by their distance.
-complex_vector carrier_correlation(int bins, int order)
+complex_vector carrier_correlation(int bins, delay_span span)
 {
     complex_vector profile(bins);
     float total = 0;
     // Timing errors and delays between samples put some power outside, falling off on both sides.
-    for (int delay = -6; delay <= order + 6; ++delay) {
-        const float power = std::pow(0.3F, std::max({-delay, delay - order, 0}));
+    for (int delay = span.first - 6; delay <= span.last + 6; ++delay) {
+        const float power = std::pow(0.2F, std::max({span.first - delay, delay - span.last, 0}));
         profile[wrapped(delay, bins)] += power;
         total += power;
     }
@@ -54,14 +59,31 @@ complex_vector carrier_correlation(int bins, int order)
     return correlation;
 }
 
+// The delays that hold nearly all of a profile's power.
+delay_span bulk_of(const std::vector<float>& profile, int order)
+{
+    const int bins = static_cast<int>(profile.size());
+    const int length = std::min(order + 3, bins);
+    delay_span span{strongest_span(profile, length), 0};
+    span.last = span.first + length - 1;
+    float spare = 0.02F * std::accumulate(profile.begin(), profile.end(), 0.0F);
+    while (span.first < span.last) {
+        const float early = profile[span.first % bins];
+        const float late = profile[span.last % bins];
+        if (!((spare -= std::min(early, late)) > 0))
+            break;
+        early < late ? ++span.first : --span.last;
+    }
+    return span;
+}
+
 class beam_search {
 public:
-    beam_search(const block_format& format, const block_spectra& spectra, int order)
+    beam_search(const block_format& format, const block_spectra& spectra)
         : d_format(format),
           d_blocks(spectra.blocks),
           d_rx(spectra.streams),
-          d_carriers(find_carrier_gains(format, spectra)),
-          d_correlation(carrier_correlation(spectra.bins, order))
+          d_carriers(find_carrier_gains(format, spectra))
     {
         for (const carrier_gains& carrier : d_carriers)
             d_power += std::norm(carrier.candidates[0].gain) / d_carriers.size();
@@ -70,13 +92,20 @@ public:
             d_variance.push_back(gain_variance(carrier));
     }
 
-    alphabet_search_result run()
+    /*! The negative log likelihood of the last run, its prior included. */
+    double cost() const { return d_cost; }
+
+    alphabet_search_result run(delay_span prior)
     {
+        d_correlation = carrier_correlation(d_format.block_len(), prior);
+        d_cost = 0;
         std::vector<std::vector<path>> beams;
         std::vector<path> beam = {{0, 0, 0}};
         complex_vector recent(d_rx * memory); // [path, rx, carriers back]
         for (std::size_t index = 0; index < d_carriers.size(); ++index) {
-            beam = extend(beam, recent, index);
+            const prediction guess = predict(static_cast<int>(index));
+            beam = extend(beam, recent, index, guess);
+            d_cost += beam[0].cost + d_rx * std::log(guess.variance);
             recent = remember(beam, recent, d_carriers[index].direction);
             beams.push_back(beam);
         }
@@ -163,9 +192,8 @@ private:
     }
 
     std::vector<path>
-    extend(const std::vector<path>& beam, const complex_vector& recent, std::size_t index) const
+    extend(const std::vector<path>& beam, const complex_vector& recent, std::size_t index, const prediction& guess) const
     {
-        const prediction guess = predict(static_cast<int>(index));
         const std::vector<option> options = options_of(index);
         const complex_vector& direction = d_carriers[index].direction;
         std::vector<path> longer;
@@ -217,6 +245,7 @@ private:
     complex_vector d_correlation;
     float d_power = 0; // per carrier, over all antennas
     float d_noise;
+    double d_cost = 0;
     std::vector<float> d_variance;
 };
 
@@ -225,7 +254,12 @@ private:
 alphabet_search_result
 search_alphabet(const block_format& format, const block_spectra& spectra, int order)
 {
-    return beam_search(format, spectra, order).run();
+    beam_search search(format, spectra);
+    const alphabet_search_result wide = search.run({0, order});
+    const double wide_cost = search.cost();
+    // A channel shorter than the order can be followed across a wider null.
+    const alphabet_search_result narrow = search.run(bulk_of(band_profile(format)(wide.response), order));
+    return search.cost() < wide_cost ? narrow : wide;
 }
 
 } // namespace gr::blindchan

@@ -140,19 +140,42 @@ delay_reading channel_learner::delay_of(const bin_sums& sums, const channel_stat
             samples_per_slope * samples_per_slope / (2 * spread)};
 }
 
+int channel_learner::missing_delay(const complex_vector& response, const guard_leakage& leakage)
+{
+    const int bins = d_dft.size();
+    const int delay = leakage.missing_delay(d_profile(response));
+    if (!d_format.is_ofdm())
+        return delay;
+    // These turn each carrier by a symmetry. The rest is taken for the transmitter's cyclic shift.
+    const int step = bins / std::gcd(bins, d_format.constellation().symmetry());
+    return (delay + (step - 1) / 2) / step * step % bins;
+}
+
+double channel_learner::description_length(const channel_state& channel, float blocks)
+{
+    const float tap_error = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F) /
+                            (blocks * d_dft.size());
+    double length = 0;
+    for (const float power : d_profile(channel.response))
+        length += std::log1p(power / tap_error);
+    return length * static_cast<double>(channel.noise.size());
+}
+
 body_window channel_learner::best_window(const channel_state& channel, const guard_leakage& leakage)
 {
     if (d_format.is_cp())
-        return prefix_window(channel);
+        return prefix_window(d_profile(channel.response), leakage);
     return leakage.padded_window(std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F) /
                                  channel.window.folding(d_format));
 }
 
-body_window channel_learner::prefix_window(const channel_state& channel)
+body_window channel_learner::prefix_window(std::vector<float> profile, const guard_leakage& leakage) const
 {
     const int bins = d_dft.size();
     const int guard = d_format.guard_len();
-    const std::vector<float> profile = d_profile(channel.response);
+    // A transmitter's cyclic shift, as in Wi-Fi, is in the response but leaks nothing.
+    if (d_format.is_ofdm())
+        std::rotate(profile.begin(), profile.end() - leakage.missing_delay(profile), profile.end());
     // A tap leaks by its distance from the delays that the window allows: -shift to guard - shift.
     // Each step of the shift adds the taps past the late end, and relieves those before the early.
     const int earliest = -(bins - guard) / 2;

@@ -45,16 +45,15 @@ public:
 
     /*! How much later the sums show the channel than it is. */
     delay_reading delay_of(const bin_sums& sums, const channel_state& channel) const;
-    /*! The whole delay that a response lacks. */
-    int missing_delay(const complex_vector& response, const guard_leakage& leakage)
-    {
-        return leakage.missing_delay(d_profile(response));
-    }
+    /*! The whole delay that a response lacks, of those that decisions cannot show. */
+    int missing_delay(const complex_vector& response, const guard_leakage& leakage);
+    /*! In nats, what it takes to describe the taps to the accuracy that the blocks allow. */
+    double description_length(const channel_state& channel, float blocks);
     /*! The window that takes in least of the neighbouring blocks, and of the padding's noise. */
     body_window best_window(const channel_state& channel, const guard_leakage& leakage);
 
 private:
-    body_window prefix_window(const channel_state& channel);
+    body_window prefix_window(std::vector<float> profile, const guard_leakage& leakage) const;
     void add_misfit(learned_channel& channel, const bin_sums& sums) const;
     void refit(learned_channel& channel, const bin_sums& sums);
 

@@ -109,9 +109,6 @@ int guard_leakage::missing_delay(const std::vector<float>& profile) const
     double best_cost = INFINITY;
     for (int placed = -span; placed <= span; ++placed) {
         const int delay = wrapped(placed - first, length);
-        // On OFDM, only a delay that turns each carrier by a symmetry keeps the decisions.
-        if (d_format.is_ofdm() && delay * d_format.constellation().symmetry() % length != 0)
-            continue;
         double cost = 0;
         for (std::size_t entry = 0; entry < leakage.size(); ++entry) {
             const int i = sample_of(entry) - placed + span;

@@ -186,6 +186,33 @@ void stretch_fit::iterate(stretch_channel& fit)
     }
 }
 
+void stretch_fit::settle(stretch_channel& fit)
+{
+    for (int round = 0;; ++round) {
+        iterate(fit);
+        if (!std::isfinite(fit.error) || !std::isfinite(fit.channel.state.power())) {
+            fit.error = INFINITY;
+            return;
+        }
+        // Decisions may have pulled a rough response to another of its taps.
+        const int delay = d_learner.missing_delay(fit.channel.state.response, d_leakage);
+        if (delay == 0 || !d_free.channel || round == 3 || (round > 0 && !is_locked(fit)))
+            return;
+        d_learner.transform(fit.channel, 1, delay);
+        fit.gains.clear();
+        find_phases(fit);
+    }
+}
+
+double stretch_fit::cost(const stretch_channel& fit)
+{
+    if (!std::isfinite(fit.error))
+        return INFINITY;
+    const auto blocks = static_cast<float>(d_blocks.count);
+    return std::log(fit.error + 1e-7) * blocks * d_format.active_bins().size() +
+           d_learner.description_length(fit.channel.state, blocks);
+}
+
 stretch_channel stretch_fit::from(complex_vector response, float noise)
 {
     const int bins = d_spectra.bins;
@@ -207,20 +234,7 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
     fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise),
                          d_window};
     find_phases(fit);
-    iterate(fit);
-    if (!std::isfinite(fit.error) || !std::isfinite(fit.channel.state.power())) {
-        fit.error = INFINITY;
-        return fit;
-    }
-    // Decisions may have pulled a rough response to another of its taps.
-    const int delay =
-        d_free.channel ? d_learner.missing_delay(fit.channel.state.response, d_leakage) : 0;
-    if (delay != 0) {
-        d_learner.transform(fit.channel, 1, delay);
-        fit.gains.clear();
-        find_phases(fit);
-        iterate(fit);
-    }
+    settle(fit);
     return fit;
 }
 
@@ -231,7 +245,7 @@ void stretch_fit::finish(stretch_channel& fit)
     if (window.begin != d_window.begin || window.end != d_window.end) {
         state.window = d_window = window;
         d_spectra = d_transform.spectra(d_samples, d_blocks.first, d_blocks.count, d_window);
-        iterate(fit);
+        settle(fit);
     }
     if (d_free.channel)
         d_learner.begin_track(fit.channel, fit.sums);

@@ -41,6 +41,9 @@ public:
     const guard_leakage& leakage() const { return d_leakage; }
     bool is_locked(const stretch_channel& fit) const;
 
+    /*! In nats, of the blocks and the channel: it prefers the shorter of two that fit alike. */
+    double cost(const stretch_channel& fit);
+
     /*! The response may lack its scale, its phase and a cyclic delay. A noise of 0 is unknown. */
     stretch_channel from(complex_vector response, float noise);
     /*! Moves the window to suit the channel, and fits what the short model leaves. */
@@ -51,6 +54,7 @@ private:
     void each_block(double delay_rate, Action action);
     void find_phases(stretch_channel& fit);
     void iterate(stretch_channel& fit);
+    void settle(stretch_channel& fit);
     void decide_all(stretch_channel& fit, bin_sums& first_half);
     void update(stretch_channel& fit, const bin_sums& first_half);
 

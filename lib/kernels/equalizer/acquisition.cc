@@ -74,9 +74,11 @@ private:
     {
         stretch_channel fit = d_fitter.from(response, noise);
         // An earlier candidate has more behind it than this stretch, so it wins a near tie.
-        const bool is_better = fit.error < 0.995F * d_best.error;
-        if (d_fitter.is_locked(fit) == is_locked() ? is_better : !is_locked())
+        const double cost = d_fitter.cost(fit);
+        if (d_fitter.is_locked(fit) == is_locked() ? cost < d_best_cost - 5 : !is_locked()) {
             d_best = std::move(fit);
+            d_best_cost = cost;
+        }
     }
 
     void try_fourth_order(const complex_vector& estimated)
@@ -105,6 +107,7 @@ private:
     stretch d_blocks;
     stretch_fit d_fitter;
     stretch_channel d_best;
+    double d_best_cost = INFINITY;
 };
 
 } // namespace
