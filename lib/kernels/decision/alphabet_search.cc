@@ -16,9 +16,9 @@ namespace {
 
 // Carriers that predict the next one. A fixed number keeps the cost per carrier fixed.
 constexpr int memory = 16;
-constexpr std::size_t beam_width = 96;
+constexpr std::size_t beam_width = 32;
 // The share of a real channel's power that no short filter explains.
-constexpr float model_error = 1e-3F;
+constexpr float model_error = 3e-4F;
 
 struct option {
     gr_complex gain;
@@ -37,44 +37,35 @@ struct prediction {
     float variance = 0;
 };
 
-struct delay_span {
-    int first;
-    int last;
-};
+// Priors are the power at each cyclic delay, at any scale.
+using delay_prior = std::vector<float>;
 
-// The correlation of the response between carriers, by their distance.
-complex_vector carrier_correlation(int bins, delay_span span)
+// Timing errors and delays between samples put some power outside, falling off on both sides.
+delay_prior flat_prior(int bins, int order)
 {
-    complex_vector profile(bins);
-    float total = 0;
-    // Timing errors and delays between samples put some power outside, falling off on both sides.
-    for (int delay = span.first - 6; delay <= span.last + 6; ++delay) {
-        const float power = std::pow(0.2F, std::max({span.first - delay, delay - span.last, 0}));
-        profile[wrapped(delay, bins)] += power;
-        total += power;
-    }
-    complex_vector correlation(bins);
-    dft(bins).forward(correlation.data(), profile.data());
-    scale(correlation.data(), correlation.data(), 1 / total, bins);
-    return correlation;
+    delay_prior prior(bins);
+    for (int delay = -6; delay <= order + 6; ++delay)
+        prior[wrapped(delay, bins)] += std::pow(0.3F, std::max({-delay, delay - order, 0}));
+    return prior;
 }
 
-// The delays that hold nearly all of a profile's power.
-delay_span bulk_of(const std::vector<float>& profile, int order)
+// A profile's strong delays alone. A wrong turn in a null spreads weak ones far around them.
+delay_prior strong_delays(delay_prior profile, float threshold)
 {
-    const int bins = static_cast<int>(profile.size());
-    const int length = std::min(order + 3, bins);
-    delay_span span{strongest_span(profile, length), 0};
-    span.last = span.first + length - 1;
-    float spare = 0.02F * std::accumulate(profile.begin(), profile.end(), 0.0F);
-    while (span.first < span.last) {
-        const float early = profile[span.first % bins];
-        const float late = profile[span.last % bins];
-        if (!((spare -= std::min(early, late)) > 0))
-            break;
-        early < late ? ++span.first : --span.last;
-    }
-    return span;
+    const float bar = threshold * *std::max_element(profile.begin(), profile.end()) + FLT_MIN;
+    for (float& power : profile)
+        power = (power / bar) * std::min(1.0F, std::pow(power / bar, 2.0F)) + 1e-9F;
+    return profile;
+}
+
+// The correlation of the response between carriers, by their distance.
+complex_vector carrier_correlation(const delay_prior& prior)
+{
+    const complex_vector powers(prior.begin(), prior.end());
+    complex_vector correlation(prior.size());
+    dft(static_cast<int>(prior.size())).forward(correlation.data(), powers.data());
+    scale(correlation.data(), correlation.data(), 1 / correlation[0].real(), prior.size());
+    return correlation;
 }
 
 class beam_search {
@@ -90,14 +81,21 @@ public:
         d_noise = noise_of_strong_carriers();
         for (const carrier_gains& carrier : d_carriers)
             d_variance.push_back(gain_variance(carrier));
+        // Wrong decisions make a weak carrier look stronger than its power allows.
+        for (carrier_gains& carrier : d_carriers) {
+            const float seen = std::norm(carrier.candidates[0].gain) + FLT_MIN;
+            const float power = std::max(0.0F, seen + carrier.candidates[0].residual - d_noise);
+            for (carrier_gains::candidate& candidate : carrier.candidates)
+                candidate.gain *= std::sqrt(std::min(1.0F, power / seen));
+        }
     }
 
     /*! The negative log likelihood of the last run, its prior included. */
     double cost() const { return d_cost; }
 
-    alphabet_search_result run(delay_span prior)
+    alphabet_search_result run(const delay_prior& prior)
     {
-        d_correlation = carrier_correlation(d_format.block_len(), prior);
+        d_correlation = carrier_correlation(prior);
         d_cost = 0;
         std::vector<std::vector<path>> beams;
         std::vector<path> beam = {{0, 0, 0}};
@@ -191,8 +189,10 @@ private:
         return result;
     }
 
-    std::vector<path>
-    extend(const std::vector<path>& beam, const complex_vector& recent, std::size_t index, const prediction& guess) const
+    std::vector<path> extend(const std::vector<path>& beam,
+                             const complex_vector& recent,
+                             std::size_t index,
+                             const prediction& guess) const
     {
         const std::vector<option> options = options_of(index);
         const complex_vector& direction = d_carriers[index].direction;
@@ -255,11 +255,19 @@ alphabet_search_result
 search_alphabet(const block_format& format, const block_spectra& spectra, int order)
 {
     beam_search search(format, spectra);
-    const alphabet_search_result wide = search.run({0, order});
-    const double wide_cost = search.cost();
-    // A channel shorter than the order can be followed across a wider null.
-    const alphabet_search_result narrow = search.run(bulk_of(band_profile(format)(wide.response), order));
-    return search.cost() < wide_cost ? narrow : wide;
+    alphabet_search_result best = search.run(flat_prior(spectra.bins, order));
+    double best_cost = search.cost();
+    // A channel of few taps can be followed across a wider null.
+    band_profile profile_of(format);
+    for (const float threshold : {0.03F, 0.2F}) {
+        alphabet_search_result next =
+            search.run(strong_delays(profile_of(best.response), threshold));
+        if (search.cost() < best_cost) {
+            best_cost = search.cost();
+            best = std::move(next);
+        }
+    }
+    return best;
 }
 
 } // namespace gr::blindchan

@@ -23,8 +23,8 @@ public:
             return;
         d_taper.assign(bins, 0);
         for (int i = 0; i < width; ++i)
-            d_taper[wrapped(lowest + i, bins)] =
-                static_cast<float>(std::sqrt(2.0 * bins / width) * std::sin(pi * (i + 0.5) / width));
+            d_taper[wrapped(lowest + i, bins)] = static_cast<float>(
+                std::sqrt(2.0 * bins / width) * std::sin(pi * (i + 0.5) / width));
     }
 
     std::vector<float> operator()(complex_vector response)

@@ -153,8 +153,8 @@ int channel_learner::missing_delay(const complex_vector& response, const guard_l
 
 double channel_learner::description_length(const channel_state& channel, float blocks)
 {
-    const float tap_error = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F) /
-                            (blocks * d_dft.size());
+    const float tap_error =
+        std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F) / (blocks * d_dft.size());
     double length = 0;
     for (const float power : d_profile(channel.response))
         length += std::log1p(power / tap_error);
@@ -169,7 +169,8 @@ body_window channel_learner::best_window(const channel_state& channel, const gua
                                  channel.window.folding(d_format));
 }
 
-body_window channel_learner::prefix_window(std::vector<float> profile, const guard_leakage& leakage) const
+body_window channel_learner::prefix_window(std::vector<float> profile,
+                                           const guard_leakage& leakage) const
 {
     const int bins = d_dft.size();
     const int guard = d_format.guard_len();

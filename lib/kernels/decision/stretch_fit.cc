@@ -186,6 +186,19 @@ void stretch_fit::iterate(stretch_channel& fit)
     }
 }
 
+// The gains and the response can trade their scale, but the leakage is in the samples' units.
+void stretch_fit::move_level_to_channel(stretch_channel& fit)
+{
+    const float power = energy(fit.gains.data(), fit.gains.size()) / fit.gains.size();
+    const float level = std::sqrt(power);
+    scale(fit.gains.data(), fit.gains.data(), 1 / level, fit.gains.size());
+    scale(fit.sums.cross.data(), fit.sums.cross.data(), level, fit.sums.cross.size());
+    for (float& received : fit.sums.received)
+        received *= power;
+    d_learner.transform(fit.channel, level, 0);
+    fit.channel.model.response = fit.channel.state.response;
+}
+
 void stretch_fit::settle(stretch_channel& fit)
 {
     for (int round = 0;; ++round) {
@@ -194,6 +207,7 @@ void stretch_fit::settle(stretch_channel& fit)
             fit.error = INFINITY;
             return;
         }
+        move_level_to_channel(fit);
         // Decisions may have pulled a rough response to another of its taps.
         const int delay = d_learner.missing_delay(fit.channel.state.response, d_leakage);
         if (delay == 0 || !d_free.channel || round == 3 || (round > 0 && !is_locked(fit)))

@@ -54,6 +54,7 @@ private:
     void each_block(double delay_rate, Action action);
     void find_phases(stretch_channel& fit);
     void iterate(stretch_channel& fit);
+    void move_level_to_channel(stretch_channel& fit);
     void settle(stretch_channel& fit);
     void decide_all(stretch_channel& fit, bin_sums& first_half);
     void update(stretch_channel& fit, const bin_sums& first_half);

@@ -45,7 +45,7 @@ public:
             return;
         if (!d_format.is_ofdm())
             try_fourth_order(estimated);
-        else if (!is_locked() || estimate == nullptr || estimate->ambiguity != "rotation")
+        else
             try_alphabet();
     }
 

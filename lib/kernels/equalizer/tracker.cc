@@ -69,7 +69,8 @@ void tracker::set_ramps()
 {
     if (!d_follows_delay)
         return;
-    delay_ramp(d_ramp.data(), d_format.block_len(), -now().delay - now().delay_rate * now().since_update);
+    delay_ramp(d_ramp.data(), d_format.block_len(),
+               -now().delay - now().delay_rate * now().since_update);
     delay_ramp(d_ramp_step.data(), d_format.block_len(), -now().delay_rate);
 }
 
