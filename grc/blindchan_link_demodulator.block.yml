@@ -1,0 +1,63 @@
+id: blindchan_link_demodulator
+label: Link Demodulator
+category: '[Blind Channel]/Receive'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: fmt
+-   id: method
+    label: Method
+    dtype: string
+    default: auto
+    options: [auto, real_symbol, periodic, repetition, cross_relation, min_variance, finite_alphabet]
+-   id: rx
+    label: Antennas
+    dtype: int
+    default: '1'
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    dtype: int
+    default: '1'
+    options: ['1', '2']
+-   id: max_frequency_offset
+    label: Max Offset (cycles/sample)
+    dtype: real
+    default: '0.02'
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ rx }
+
+outputs:
+-   domain: stream
+    dtype: complex
+-   domain: message
+    id: status
+    optional: true
+
+asserts:
+- ${ hasattr(fmt, 'data_len') }
+- ${ samples_per_symbol in (1, 2) }
+- ${ 1 <= rx * samples_per_symbol <= 16 }
+- ${ 0 <= max_frequency_offset <= 0.5 }
+
+templates:
+    imports: import gr_blindchan
+    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset})
+
+documentation: |-
+    Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
+
+    Format: the ID of a Block Format.
+    Method: the estimator.
+    Samples per Symbol: 2 for pulse-shaped single carrier.
+    Max Offset: the frequency offset that is searched. 0.02 is 160 kHz at 8 MS/s.
+
+    In: one port per antenna. Out: unit-power data symbols, up to a quarter turn or sign, with a blindchan_sync tag where a lock begins. Nothing comes out on noise.
+    status: stage (signal, timing, channel or locked), failure, level, DC, offsets, SNR and MER.
+
+file_format: 1
