@@ -1,0 +1,39 @@
+"""Runs a script of grcc's, and saves the first items of some ports in an .npz file.
+
+Usage: record_ports.py SCRIPT OUT.npz BLOCK:PORT:ITEMS...
+"""
+
+import runpy
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, gr
+from PyQt5 import Qt
+
+script, output, *requests = sys.argv[1:]
+application = Qt.QApplication([])
+graph = runpy.run_path(script)[Path(script).stem]()
+sinks = {}
+for request in requests:
+    name, port, items = request.split(":")
+    source = getattr(graph, name)
+    size = source.output_signature().sizeof_stream_item(int(port))
+    # Vectors are of floats, and single items complex.
+    is_complex = size == gr.sizeof_gr_complex
+    sink = blocks.vector_sink_c() if is_complex else blocks.vector_sink_f(size // gr.sizeof_float)
+    graph.connect((source, int(port)), sink)
+    sinks[f"{name}:{port}"] = sink, int(items)
+
+graph.start()
+while any(sink.nitems_read(0) < items for sink, items in sinks.values()):
+    application.processEvents()
+    time.sleep(0.05)
+graph.stop()
+graph.wait()
+arrays = {
+    key: np.reshape(sink.data(), (sink.nitems_read(0), -1))[:items]
+    for key, (sink, items) in sinks.items()
+}
+np.savez(output, **arrays)
