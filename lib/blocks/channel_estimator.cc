@@ -139,12 +139,13 @@ private:
 
 } // namespace
 
-channel_estimator::sptr
-channel_estimator::make(estimator::sptr method, int window, double forgetting, bool ofdm_taps)
+channel_estimator::sptr channel_estimator::make(const estimator::sptr& method,
+                                                int window,
+                                                double forgetting,
+                                                bool ofdm_taps)
 {
     require(method != nullptr, "channel_estimator: no estimator; make one with make_estimator()");
-    return gnuradio::make_block_sptr<channel_estimator_impl>(std::move(method), window, forgetting,
-                                                             ofdm_taps);
+    return gnuradio::make_block_sptr<channel_estimator_impl>(method, window, forgetting, ofdm_taps);
 }
 
 } // namespace gr::blindchan

@@ -34,8 +34,10 @@ public:
      *        "ofdm_sync_chan_taps": that antenna's response behind an unscaled FFT, for symbols of
      *        unit power. Samples are then kept back until their window is solved.
      */
-    static sptr
-    make(estimator::sptr method, int window = 400, double forgetting = 0, bool ofdm_taps = false);
+    static sptr make(const estimator::sptr& method,
+                     int window = 400,
+                     double forgetting = 0,
+                     bool ofdm_taps = false);
 
     /*! Applies to the window in progress. */
     virtual void set_window(int window) = 0;

@@ -75,9 +75,9 @@ private:
     /*! The sum of g g^H over the noise vectors g, as complex samples as far as an echo reaches. */
     complex_matrix hermitian_part(const real_matrix& noise, int span) const
     {
-        std::vector<int> rows;
+        std::vector<int> rows(static_cast<std::size_t>(rx()) * span);
         for (int i = 0; i < rx() * span; ++i)
-            rows.push_back(row_of(i / span, i % span));
+            rows[i] = row_of(i / span, i % span);
         complex_matrix sum(rows.size(), rows.size());
         for (Eigen::Index column = 0; column < sum.cols(); ++column) {
             for (Eigen::Index row = 0; row < sum.rows(); ++row) {
