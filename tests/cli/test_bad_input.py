@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 import scipy.io.wavfile
 
+import gr_blindchan as bc
 from support import recordings as save
 from support.signals import gaussian
 
@@ -158,6 +159,14 @@ def test_no_signal(blindchan, tmp_path, samples, cause):
 def test_a_wrong_format(blindchan, burst, tmp_path, flag):
     flags = [flag] if flag == "--carrier=sc" else [*burst.flags, flag]
     blindchan("rx", *save.npy(tmp_path, burst.samples), *flags).assert_refused("no lock", status=1)
+
+
+@pytest.mark.parametrize("sent, given", [("bpsk", "qpsk"), ("qpsk", "qam16"), ("qpsk", "qam64")])
+def test_too_large_a_constellation(blindchan, tmp_path, sent, given):
+    fmt = bc.block_format(constellation=sent, tau=0.8)
+    _, samples = bc.simulation.transmit(np.random.default_rng(0), fmt, [1, 0.3j], 400, snr_db=30)
+    result = blindchan("rx", *save.raw(tmp_path, samples), "--tau=0.8", "--constellation", given)
+    result.assert_refused("the symbols use only ", status=1)
 
 
 @pytest.mark.parametrize("option", ["--symbols", "--report", "--plot"])
