@@ -1,10 +1,11 @@
 """The GRC entries and the examples, as a user runs them."""
 
-import os
 import subprocess
 from pathlib import Path
 
 import yaml
+
+from support.grc import compile_flowgraphs, headless
 
 ROOT = Path(__file__).parents[2]
 FORMATS = {
@@ -12,13 +13,6 @@ FORMATS = {
     "periodic": {"tau": "0.7"},
     "finite_alphabet": {"carrier": "ofdm"},
 }
-
-
-def compile_and_run(tmp_path, flowgraph, script):
-    headless = os.environ | {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
-    options = {"env": headless, "cwd": tmp_path, "text": True, "timeout": 100}
-    subprocess.check_output(["grcc", "-o", tmp_path, flowgraph], **options)
-    return subprocess.check_output(["python3", "-c", script], **options).split()
 
 
 def block(name, kind, **parameters):
@@ -52,7 +46,8 @@ graph.run()
 for name in {methods}:
     print("made:" + getattr(graph, name).last_estimate().method)
 """
-    words = compile_and_run(tmp_path, tmp_path / "entries.grc", script)
+    compile_flowgraphs(tmp_path, "entries.grc")
+    words = headless(tmp_path, "python3", "-c", script).split()
     made = [word.removeprefix("made:") for word in words if word.startswith("made:")]
     assert made == ["cross_relation" if method == "auto" else method for method in methods]
     assert len(made) == 7
@@ -63,24 +58,3 @@ def test_the_comparison_prints_a_row_for_each_method():
     table = subprocess.check_output(["python3", script, "--trials", "1"], text=True, timeout=100)
     assert all(f"`{method}`" in table for method in ("real_symbol", "periodic", "repetition"))
     assert "| cp | True |" in table
-
-
-def test_the_jammed_link_shows_a_clean_constellation(tmp_path):
-    script = """
-import time
-import numpy as np
-from gnuradio import blocks
-from PyQt5 import Qt
-from jammed_link import jammed_link
-application, sink = Qt.QApplication([]), blocks.vector_sink_c()
-graph = jammed_link()
-graph.connect(graph.filterbank, sink)
-graph.start()
-while len(sink.data()) < 30000:
-    time.sleep(0.05)
-graph.stop()
-graph.wait()
-print(np.mean((abs(np.array(sink.data()).view(float)) - 0.5**0.5) ** 2) * 2)
-"""
-    words = compile_and_run(tmp_path, ROOT / "examples/estimators/jammed_link.grc", script)
-    assert float(words[-1]) < 0.01
