@@ -3,6 +3,10 @@ pybind11_add_module(_blindchan MODULE NO_EXTRAS ${sources})
 target_link_libraries(_blindchan PRIVATE gnuradio-blindchan)
 # Bindings do no per-sample work, and optimizing them triples the build time.
 target_compile_options(_blindchan PRIVATE -O0)
+# Exported, their unoptimized copies of the standard library's templates would replace those of
+# every library that they load, and slow down GNU Radio's scheduler and its stock blocks.
+file(CONFIGURE OUTPUT exports.map CONTENT "{ global: PyInit__blindchan; local: *; };\n")
+target_link_options(_blindchan PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map)
 
 # The build tree runs as it stands. The gnuradio package takes in any folder of its name on the path.
 set(package_folders "\"${CMAKE_CURRENT_SOURCE_DIR}\", \"${CMAKE_CURRENT_BINARY_DIR}\"")
