@@ -1,0 +1,140 @@
+"""Our blocks in flowgraphs, from the same looping sources as the stock ones."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from _blindchan import block_format, channel_estimator, fde_equalizer, make_estimator
+from gnuradio import blocks, gr
+
+from .. import simulation
+from .._link import receiver, transmitter
+from ..waveforms import load_waveform, waveform_names
+from . import _signals
+from ._timing import (
+    STOCK_RECEIVER,
+    Benchmark,
+    Timing,
+    Trial,
+    loop_count,
+    require,
+    run_looped,
+    run_to_sink,
+)
+
+ORDER = 16
+WINDOW = 400
+LINK_WAVEFORMS = [name for name in waveform_names() if load_waveform(name).payload_len]
+# For each estimator: what its format needs, its antennas, and its target.
+METHODS: dict[str, tuple[dict[str, Any], int, float | None]] = {
+    "real_symbol": ({"real_symbols": 4}, 1, 5),
+    "periodic": ({"tau": 0.7}, 1, 5),
+    "cross_relation": ({"carrier": "ofdm"}, 2, 5),
+    "repetition": ({"carrier": "ofdm"}, 2, 2.5),
+    "min_variance": ({"guard": "zp"}, 1, 2.5),
+    "finite_alphabet": ({"carrier": "ofdm"}, 1, None),
+}
+_SAMPLES = 2e7
+
+
+def method_format(method: str, block_len: int = 64) -> tuple[block_format, int]:
+    """A format that suits the estimator, with a guard of a quarter, and the fewest antennas."""
+    options, rx, _ = METHODS[method]
+    return block_format(block_len, block_len // 4, **options), rx
+
+
+def estimator_chain(method: str) -> list[Any]:
+    fmt, rx = method_format(method)
+    estimator = make_estimator(method, fmt, order=ORDER, rx=rx)
+    return [channel_estimator(estimator, window=WINDOW), fde_equalizer(fmt)]
+
+
+def require_symbols(fmt: block_format, received: np.ndarray, sent: np.ndarray) -> None:
+    errors = simulation.symbol_error_rate(fmt, received, sent, fmt.symmetry)
+    require(errors == 0, f"{errors:.2%} of the symbols are wrong")
+
+
+def _locked(waveform: str, size: float) -> Trial:
+    data, loop = _signals.link_loop(waveform)
+    loops = loop_count(_SAMPLES * size, loop)
+
+    def trial() -> Timing:
+        block, skipped = receiver(waveform), (loops - 1) * len(data)
+        timing, last = run_looped(loop, loops, block, kept=len(data), skipped=skipped)
+        # With the earlier bytes counted and their CRCs checked, one transfer is enough to compare.
+        require(np.array_equal(last, data), "the bytes differ from those sent")
+        return timing
+
+    return trial
+
+
+def _searching(waveform: str, size: float) -> Trial:
+    # A short loop of noise would add up to a pattern in the search's averages.
+    loop = _signals.noise(_signals.generator(), round(min(size, 0.1) * 5e6) | 1)[None]
+
+    def trial() -> Timing:
+        block = receiver(waveform)
+        timing, output = run_looped(loop, loop_count(_SAMPLES * size, loop), block)
+        require(not len(output) and not block.status()["blocks"], "it locked on noise")
+        return timing
+
+    return trial
+
+
+def _estimating(method: str, size: float) -> Trial:
+    fmt, rx = method_format(method)
+    _, sent, loop = _signals.aligned_loop(fmt, 4 * WINDOW, rx)
+    loops = loop_count(_SAMPLES / 4 * size, loop)
+
+    def trial() -> Timing:
+        estimator, equalizer = chain = estimator_chain(method)
+        skipped = (loops - 1) * sent.size
+        timing, last = run_looped(loop, loops, *chain, kept=sent.size, skipped=skipped)
+        require_symbols(fmt, last, sent)
+        require(estimator.last_estimate() and not estimator.failure(), "a window had no estimate")
+        status = equalizer.status()
+        require(status["locked_blocks"] == status["blocks"], "some blocks had no lock")
+        return timing
+
+    return trial
+
+
+def _transmitting(waveform: str, size: float) -> Trial:
+    data = _signals.random_bytes(96 * max(1000, round(15000 * size)))
+    checked = 96 * 500
+    per_byte = len(_signals.output_of(data[:checked], transmitter(waveform))) / checked
+    # That counts the filler of a short transfer too, so it is a little high.
+    skipped = round(0.95 * per_byte * (len(data) - checked))
+
+    def trial() -> Timing:
+        graph, block = gr.top_block(), transmitter(waveform)
+        graph.connect(blocks.vector_source_b(data.tolist()), block)
+        timing, last = run_to_sink(graph, block, 0, 1, skipped)
+        timing.samples = skipped + len(last)
+        _, heard = run_looped(last[None], 1, receiver(waveform))
+        is_end = len(heard) > checked / 2 and np.array_equal(heard, data[-len(heard) :])
+        require(is_end, "the end of the signal does not decode to the end of the data")
+        return timing
+
+    return trial
+
+
+BENCHMARKS = [
+    *(
+        Benchmark(f"receiver/{name}", partial(_locked, name), STOCK_RECEIVER, target)
+        for name in LINK_WAVEFORMS
+        for target in [10 if name == "ofdm" else 5]
+    ),
+    *(
+        Benchmark(f"search/{name}", partial(_searching, name), STOCK_RECEIVER, 5)
+        for name in LINK_WAVEFORMS
+    ),
+    *(
+        Benchmark(f"estimator/{method}", partial(_estimating, method), STOCK_RECEIVER, target)
+        for method, (_, _, target) in METHODS.items()
+    ),
+    *(
+        Benchmark(f"transmitter/{name}", partial(_transmitting, name), "stock/ofdm_tx", 1)
+        for name in LINK_WAVEFORMS
+    ),
+]
