@@ -17,6 +17,7 @@ import gr_blindchan as bc
 
 PAYLOAD_LEN = 96
 STOCK_GAP = 80
+ECHOES = (0.5, 0.25)
 SNRS_DB = (10, 15, 20, 25, 30)
 
 
@@ -61,18 +62,18 @@ class Stock:
         return digital.ofdm_rx(bps_payload=2)
 
 
-def propagate(samples: np.ndarray, seed: int, snr_db: float) -> np.ndarray:
+def propagate(samples: np.ndarray, seed: int, echoes: tuple, snr_db: float) -> np.ndarray:
     rng = np.random.default_rng(seed)
     taps = np.eye(8, dtype=complex)[0]
-    taps[rng.choice(range(1, 8), 2, False)] = [0.5, 0.25] * np.exp(2j * np.pi * rng.random(2))
+    taps[rng.choice(range(1, 8), 2, False)] = echoes * np.exp(2j * np.pi * rng.random(2))
     heard = np.convolve(np.pad(samples, 4000), taps / np.linalg.norm(taps))
     heard *= np.exp(2j * np.pi * rng.uniform(-0.005, 0.005) * np.arange(len(heard)))
     noise = rng.standard_normal(2 * len(heard)).view(complex)
     return heard + noise * 10 ** (-snr_db / 20) / np.sqrt(2)
 
 
-def share_arrived(link: Blind | Stock, packets: np.ndarray, seed: int, snr_db: float) -> float:
-    source = blocks.vector_source_c(propagate(link.samples, seed, snr_db).tolist())
+def share_arrived(link: Blind | Stock, packets: np.ndarray, heard: np.ndarray) -> float:
+    source = blocks.vector_source_c(heard.tolist())
     data = bytes(run(source, link.receiver(), blocks.vector_sink_b()))
     arrived = {data[start : start + PAYLOAD_LEN] for start in range(0, len(data), PAYLOAD_LEN)}
     return float(np.mean([packet.tobytes() in arrived for packet in packets]))
@@ -83,13 +84,19 @@ def main() -> None:
     parser.add_argument("--channels", type=int, default=20, help="at each SNR (default 20)")
     parser.add_argument("--packets", type=int, default=300, help="on each channel (default 300)")
     parser.add_argument("--plot", metavar="OUT.png")
+    parser.add_argument("--no-echoes", action="store_true", help="keep only the direct path")
     args = parser.parse_args()
+    echoes = (0.0, 0.0) if args.no_echoes else ECHOES
+    gr.logging().set_default_level(gr.log_levels.warn)  # ofdm_rx logs each bad header
     packets = np.random.default_rng(0).integers(0, 256, (args.packets, PAYLOAD_LEN), np.uint8)
     figure = Figure(figsize=(8, 3.2), dpi=90, layout="constrained")
     goodput_axes, loss_axes = figure.subplots(1, 2)
     for link in Blind(packets), Stock(packets):
-        seeds = range(args.channels)
-        shares = np.mean([[share_arrived(link, packets, n, s) for s in SNRS_DB] for n in seeds], 0)
+        shares = np.zeros(len(SNRS_DB))
+        for seed, point in np.ndindex(args.channels, len(SNRS_DB)):
+            heard = propagate(link.samples, seed, echoes, SNRS_DB[point])
+            shares[point] += share_arrived(link, packets, heard)
+        shares /= args.channels
         goodput, loss = shares * 8 * packets.size / link.air_time, 100 * (1 - shares)
         for snr_db, bits, lost in zip(SNRS_DB, goodput, loss, strict=True):
             print(f"{link.name:<23} {snr_db} dB: {bits:.4f} bits/sample, {lost:6.2f}% lost")

@@ -33,3 +33,9 @@ def test_goodput_beats_the_stock_ofdm_blocks(tmp_path):
     assert (goodput >= 1.3 * stock_goodput).all()
     assert (loss <= stock_loss).all()
     assert (tmp_path / "plot.png").stat().st_size
+
+
+def test_a_long_stream_keeps_its_lock_and_slow_fading_is_followed():
+    output = output_of("python3", EXAMPLES / "measure_limits.py", "ofdm", "--samples", "1e7")
+    assert re.search(r"150\d\d packets, 0 lost, 1 lock", output), output
+    assert float(re.search(r"(\d+) Hz", output)[1]) > 10
