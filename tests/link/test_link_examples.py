@@ -3,27 +3,25 @@ from pathlib import Path
 
 import numpy as np
 
-from support.grc import headless
+from support.grc import EXAMPLES, headless
 
-TESTS = Path(__file__).parents[1]
-EXAMPLES = TESTS.parent / "examples/link"
+WATCHER = Path(__file__).parents[1] / "support/until_received.py"
 
 
 def test_the_simulated_link_locks(compiled_examples, tmp_path):
-    watcher = TESTS / "support/until_received.py"
-    status = headless(tmp_path, "python3", watcher, compiled_examples / "simulated_link.py")
+    status = headless(tmp_path, "python3", WATCHER, compiled_examples / "simulated_link.py")
     assert re.search(r"locked, .* \+2[34]\d\d\d Hz, .* 0 lost", status), status
 
 
 def test_soft_bits_beat_hard_bits(tmp_path):
-    output = headless(tmp_path, "python3", EXAMPLES / "soft_bits_into_fec.py")
+    output = headless(tmp_path, "python3", EXAMPLES / "link/soft_bits_into_fec.py")
     hard, soft = map(float, re.findall(r"rate (\S+)", output))
     assert soft < hard / 10
     assert soft < 1e-3
 
 
 def test_goodput_beats_the_stock_ofdm_blocks(tmp_path):
-    script = EXAMPLES / "compare_with_stock.py"
+    script = EXAMPLES / "link/compare_with_stock.py"
     output = headless(
         tmp_path, "python3", script, "--channels", "1", "--plot", tmp_path / "plot.png"
     )
@@ -35,7 +33,9 @@ def test_goodput_beats_the_stock_ofdm_blocks(tmp_path):
     assert (tmp_path / "plot.png").stat().st_size
 
 
-def test_a_long_stream_keeps_its_lock_and_slow_fading_is_followed():
-    output = output_of("python3", EXAMPLES / "measure_limits.py", "ofdm", "--samples", "1e7")
+def test_a_long_stream_keeps_its_lock_and_slow_fading_is_followed(tmp_path):
+    output = headless(
+        tmp_path, "python3", EXAMPLES / "link/measure_limits.py", "ofdm", "--samples", "1e7"
+    )
     assert re.search(r"150\d\d packets, 0 lost, 1 lock", output), output
     assert float(re.search(r"(\d+) Hz", output)[1]) > 10
