@@ -59,7 +59,7 @@ parameters:
     label: Pilot Block
     dtype: raw
     default: None
-    hide: ${ 'all' if tx == 1 else 'part' }
+    hide: part
 
 inputs:
 -   domain: stream
@@ -78,7 +78,8 @@ asserts:
 - ${ hasattr(fmt, 'data_len') }
 - ${ 1 <= tx <= rx <= 16 }
 - ${ noise_variance >= 0 }
-- ${ tx == 1 or taps is not None or (pilot_block is not None and not causal) }
+- ${ tx == 1 or taps is not None or pilot_block is not None }
+- ${ pilot_block is None or not causal }
 
 templates:
     imports: import gr_blindchan
@@ -101,7 +102,7 @@ documentation: |-
     Known Taps: [tap], [rx][tap] or [rx][tx][tap], used as they are in place of estimates.
     Noise Variance: with Known Taps; per sample and antenna, in the input's units squared.
     Transmitters: above 1, each gets an output.
-    Pilot Block: [tx][symbol] of the stream's first block, which tells the transmitters apart.
+    Pilot Block: [tx][symbol] of the stream's first block, which tells the transmitters apart and settles the last turn. With one transmitter it is optional, and unknown symbols can be 0.
 
     In: one port per antenna, from the first sample of a block. Out: unit-power data symbols, precoding undone.
     status: locked, failure, mer_db, snr_db, blocks, locked_blocks.

@@ -16,7 +16,8 @@ struct equalizer_settings {
     bool refine = true;  //!< refit the channel on the equalizer's own decisions
     bool track = true;   //!< follow the common gain and phase, and with `refine` the channel
     int tx = 1;
-    /*! [tx, data symbol] of the first block after each discontinuity. It tells streams apart. */
+    /*! [tx, data symbol] of the first block after each discontinuity. It tells transmitters apart,
+     * and settles the last turn. With one transmitter, a symbol that is not known can be zero. */
     std::vector<gr_complex> pilot_block{};
 };
 

@@ -58,6 +58,18 @@ delay_prior strong_delays(delay_prior profile, float threshold)
     return profile;
 }
 
+// A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
+delay_prior main_cluster(const delay_prior& profile, int order)
+{
+    const int bins = static_cast<int>(profile.size());
+    const int span = std::min(order / 2 + 3, bins);
+    const int first = strongest_span(profile, span);
+    delay_prior cluster(bins);
+    for (int delay = first; delay < first + span; ++delay)
+        cluster[delay % bins] = profile[delay % bins];
+    return cluster;
+}
+
 // The correlation of the response between carriers, by their distance.
 complex_vector carrier_correlation(const delay_prior& prior)
 {
@@ -259,14 +271,15 @@ search_alphabet(const block_format& format, const block_spectra& spectra, int or
     double best_cost = search.cost();
     // A channel of few taps can be followed across a wider null.
     band_profile profile_of(format);
-    for (const float threshold : {0.03F, 0.2F}) {
-        alphabet_search_result next =
-            search.run(strong_delays(profile_of(best.response), threshold));
+    const auto try_prior = [&](const delay_prior& prior) {
+        alphabet_search_result next = search.run(prior);
         if (search.cost() < best_cost) {
             best_cost = search.cost();
             best = std::move(next);
         }
-    }
+    };
+    try_prior(strong_delays(main_cluster(profile_of(best.response), order), 0.2F));
+    try_prior(strong_delays(profile_of(best.response), 0.03F));
     return best;
 }
 

@@ -24,8 +24,11 @@ channel_learner::channel_learner(block_format format)
     : d_format(std::move(format)),
       d_fit(d_format.block_len(), d_format.guard_len() + spare_taps),
       d_dft(d_format.block_len()),
-      d_profile(d_format)
+      d_profile(d_format),
+      d_active(d_format.block_len())
 {
+    for (const int bin : d_format.active_bins())
+        d_active[bin] = 1;
 }
 
 void channel_learner::refit(learned_channel& channel, const bin_sums& sums)
@@ -43,18 +46,40 @@ void channel_learner::fit(learned_channel& channel, const bin_sums& sums)
 void channel_learner::begin_track(learned_channel& channel, const bin_sums& sums) const
 {
     channel.recent.merge(0, sums, std::min(1.0F, most_starting_blocks / sums.blocks));
-    add_misfit(channel, sums);
+    add_misfit(channel, sums, channel.model.response);
 }
 
 void channel_learner::follow(learned_channel& channel, const bin_sums& fresh)
 {
+    const std::size_t size = channel.drift.size();
+    gr_complex* drift = channel.drift.data();
+    d_scratch = channel.model.response;
     channel.recent.merge(recent_memory, fresh);
     d_fit.improve(channel.model, channel.recent, channel.state.noise, 3);
-    add_misfit(channel, fresh);
+
+    // The fit lags a fading channel. Steps that keep their direction, as noise does not, show by
+    // how much.
+    add_scaled(d_scratch.data(), channel.model.response.data(), -1, size);
+    for (std::size_t start = 0; start < size; start += d_active.size())
+        multiply(&d_scratch[start], &d_scratch[start], d_active.data(), d_active.size());
+    channel.drift_kept +=
+        0.15F * (-correlate(d_scratch.data(), drift, size).real() - channel.drift_kept);
+    channel.drift_power += 0.15F * (energy(drift, size) - channel.drift_power);
+    scale(drift, drift, 0.4F, size);
+    add_scaled(drift, d_scratch.data(), -0.6F, size);
+    const float trust =
+        std::clamp(1.3F * channel.drift_kept / (channel.drift_power + FLT_MIN) - 0.3F, 0.0F, 1.0F);
+
+    d_scratch = channel.model.response;
+    add_scaled(d_scratch.data(), drift, trust * recent_memory / (1 - recent_memory), size);
+    add_misfit(channel, fresh, d_scratch);
+    add_scaled(channel.state.response.data(), drift, trust, size);
 }
 
 // The response is the model plus as much of the misfit as noise does not explain (James and Stein).
-void channel_learner::add_misfit(learned_channel& channel, const bin_sums& sums) const
+void channel_learner::add_misfit(learned_channel& channel,
+                                 const bin_sums& sums,
+                                 const complex_vector& models) const
 {
     const std::size_t bins = sums.sent.size();
     for (std::size_t bin = 0; bin < bins; ++bin)
@@ -66,7 +91,7 @@ void channel_learner::add_misfit(learned_channel& channel, const bin_sums& sums)
                            (1 - 0.8F * (d_format.guard_len() + spare_taps) / bins));
 
     for (std::size_t antenna = 0; antenna < channel.state.noise.size(); ++antenna) {
-        const gr_complex* model = &channel.model.response[antenna * bins];
+        const gr_complex* model = &models[antenna * bins];
         gr_complex* misfit = &channel.misfit[antenna * bins];
         gr_complex* response = &channel.state.response[antenna * bins];
         float found = FLT_MIN;
@@ -92,7 +117,7 @@ void channel_learner::transform(learned_channel& channel, gr_complex gain, doubl
 {
     const int bins = d_dft.size();
     for (complex_vector* values :
-         {&channel.state.response, &channel.recent.cross, &channel.misfit}) {
+         {&channel.state.response, &channel.recent.cross, &channel.misfit, &channel.drift}) {
         scale(values->data(), values->data(), gain, values->size());
         delay_response(*values, bins, delay);
     }

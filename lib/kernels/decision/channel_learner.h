@@ -19,8 +19,14 @@ struct learned_channel {
     std::vector<float> misfit_weight; //!< [bin] |D|^2
     float misfit_blocks = 0;
     float misfit_noise = 0; //!< blocks, by the squares of their weights
+    complex_vector drift;   //!< [rx, bin] of the model, per step of a track
+    float drift_power = 0;
+    float drift_kept = 0; //!< how much of that power the next step bore out
 
-    learned_channel(int rx, int bins) : recent(rx, bins), misfit(rx * bins), misfit_weight(bins) {}
+    learned_channel(int rx, int bins)
+        : recent(rx, bins), misfit(rx * bins), misfit_weight(bins), drift(rx * bins)
+    {
+    }
 };
 
 /*! A delay in samples, and its error's variance. */
@@ -54,13 +60,16 @@ public:
 
 private:
     body_window prefix_window(std::vector<float> profile, const guard_leakage& leakage) const;
-    void add_misfit(learned_channel& channel, const bin_sums& sums) const;
+    void
+    add_misfit(learned_channel& channel, const bin_sums& sums, const complex_vector& models) const;
     void refit(learned_channel& channel, const bin_sums& sums);
 
     block_format d_format;
     channel_fit d_fit;
     dft d_dft;
     band_profile d_profile;
+    complex_vector d_active;  // [bin] one or zero
+    complex_vector d_scratch; // [rx, bin]
 };
 
 } // namespace gr::blindchan

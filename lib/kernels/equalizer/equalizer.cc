@@ -28,8 +28,15 @@ void check_settings(const block_format& format, int rx, const equalizer_settings
             " transmitters; use at least as many antennas");
     require(settings.tx == 1 || !settings.equal_gain,
             "equalizer: equal-gain combining cannot separate transmitters; use 'mrc'");
-    require(settings.pilot_block.empty() || settings.tx > 1,
-            "equalizer: a pilot block tells several transmitters apart; leave it out, or set tx");
+    const std::vector<gr_complex>& pilots = settings.pilot_block;
+    const float pilot_power = energy(pilots.data(), pilots.size());
+    require(pilots.empty() ||
+                (pilots.size() == static_cast<std::size_t>(settings.tx) * format.data_len() &&
+                 std::isfinite(pilot_power) && pilot_power > 0),
+            "equalizer: pilot_block has ", pilots.size(), " symbols of energy ", pilot_power,
+            "; give [", settings.tx, ", ", format.data_len(), "] finite symbols, not all zero");
+    require(pilots.empty() || !settings.causal,
+            "equalizer: a pilot block must be held until the first estimate; turn causal off");
     if (!settings.known)
         return;
     check_channel("the taps are", *settings.known, rx, settings.tx);

@@ -59,12 +59,9 @@ public:
             on_new_settings();
             return;
         }
-        require(!settings.causal,
-                "equalizer: several transmitters need their first block held; turn causal off");
         require(format.pilot_slots().empty(),
                 "equalizer: pilot carriers of unknown sign spoil a pilot block; leave them out");
-        require(settings.pilot_block.size() == static_cast<std::size_t>(d_tx) * format.data_len(),
-                "equalizer: only a known block tells ", d_tx,
+        require(!settings.pilot_block.empty(), "equalizer: only a known block tells ", d_tx,
                 " transmitters apart; give pilot_block as [", d_tx, ", ", format.data_len(),
                 "] symbols, and send it first");
         d_pilots = pilot_spectra();

@@ -68,6 +68,7 @@ public:
         d_tracker.stop();
         d_held.keep_last(0);
         d_is_passing = d_is_auditing = false;
+        d_pilot_is_held = true;
         d_audit_interval = first_audit;
     }
 
@@ -254,10 +255,14 @@ private:
             d_tracker.start(found.start);
             decoded.forward(d_tracker, samples, found.block, std::max(end, found.block));
         }
-        if (before && found.may_turn) {
-            const gr_complex turn = settings.causal
-                                        ? turn_between(format, d_tracker.state(), *before)
-                                        : decoded.turn_toward(old);
+        const bool has_pilot = d_pilot_is_held && !settings.pilot_block.empty();
+        if (has_pilot || (before && found.may_turn)) {
+            const gr_complex turn =
+                has_pilot
+                    ? nearest_symmetry(format, correlate(settings.pilot_block.data(),
+                                                         decoded.symbols(), format.data_len()))
+                : settings.causal ? turn_between(format, d_tracker.state(), *before)
+                                  : decoded.turn_toward(old);
             decoded.turn(turn);
             track turned = d_tracker.state();
             turned.turn_output(turn);
@@ -275,6 +280,7 @@ private:
     {
         d_held.keep_last(d_held.size() - end);
         d_since_noise = 0;
+        d_pilot_is_held = d_pilot_is_held && end == 0;
         if (settings.causal || end == 0)
             return;
         if (d_tracker.is_running())
@@ -297,6 +303,7 @@ private:
     std::optional<channel_estimate> d_last_channel;
     bool d_is_passing = false;
     bool d_is_auditing = false;
+    bool d_pilot_is_held = true;
     std::uint64_t d_passed = 0;
     std::uint64_t d_audit_interval = first_audit;
     complex_vector d_batch;

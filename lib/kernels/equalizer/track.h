@@ -4,6 +4,7 @@
 #include "kernels/decision/channel_learner.h"
 #include "kernels/decision/guard_leakage.h"
 #include "kernels/equalizer/gain_loop.h"
+#include "kernels/equalizer/phase_smoother.h"
 
 namespace gr::blindchan {
 
@@ -20,6 +21,7 @@ struct track {
     double delay_rate = 0;   //!< samples per block
     bool is_trusted = false; //!< it began with a lock
 
+    phase_smoother::scatter phase_scatter{};
     bin_sums fresh;
     guard_leakage leakage;
     float error = 0;     //!< of the decisions, lately

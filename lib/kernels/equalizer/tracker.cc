@@ -36,6 +36,8 @@ tracker::tracker(const block_format& format, int rx, const equalizer_settings& s
       d_ramp(d_format.block_len()),
       d_ramp_step(d_format.block_len())
 {
+    if (d_follows_gain && !format.is_ofdm() && format.block_len() >= 8 * phase_smoother::shapes)
+        d_smoother.emplace(format.block_len());
 }
 
 void tracker::start(track state)
@@ -131,6 +133,7 @@ void tracker::seek_gain(float received_power)
                 d_has_jumped = true;
             }
         }
+    d_detector.decide(now().loop.gain() * d_reading);
 }
 
 void tracker::accept(gr_complex* symbols, const antenna_samples& samples, std::size_t block)
@@ -162,10 +165,21 @@ void tracker::write(gr_complex* symbols)
         std::fill_n(symbols, d_format.data_len(), 0);
         return;
     }
-    if (d_output_combiner)
+    const gr_complex* slots = d_detector.values().data();
+    const gr_complex gain = now().loop.gain();
+    const bool smooths = d_smoother && d_verdict != verdict::bad;
+    if (smooths)
+        d_smoother->measure(slots, gain, d_detector.decisions().data(), now().error,
+                            now().phase_scatter);
+    if (d_output_combiner) {
         (*d_output_combiner)(d_slots.data(), d_spectrum.data());
-    d_writer(symbols, d_output_combiner ? d_slots.data() : d_detector.values().data(),
-             inverse(now().loop.gain()));
+        slots = d_slots.data();
+    }
+    if (smooths) {
+        d_smoother->undo(d_slots.data(), slots);
+        slots = d_slots.data();
+    }
+    d_writer(symbols, slots, inverse(gain));
 }
 
 // In noise, a slip that only a few real symbols or pilots show hardly raises a block's error.

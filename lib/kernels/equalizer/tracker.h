@@ -68,6 +68,7 @@ private:
     block_detector d_detector;
     channel_learner d_learner;
     std::optional<combiner> d_output_combiner; // where the output is not what is decided on
+    std::optional<phase_smoother> d_smoother;
     symbol_writer d_writer;
     std::optional<track> d_track;
 

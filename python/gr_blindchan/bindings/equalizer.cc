@@ -152,8 +152,8 @@ antenna and one output per transmitter.
 mode is "mmse" or "zf", and combining "mrc" or "egc". taps, as [tap], [rx, tap] or [rx, tx, tap],
 with their noise_variance, are used as they are in place of estimates. rx=None takes as many antennas
 as are connected. causal holds nothing back, and gives zeros until the first estimate. refine refits
-the channel on decisions. track follows gain and phase, and with refine the channel. With tx above 1,
-pilot_block is [tx, symbol] of the stream's first block.)")
+the channel on decisions. track follows gain and phase, and with refine the channel. pilot_block is
+[tx, symbol] of the stream's first block: it tells transmitters apart, and settles the last turn.)")
         .def(py::init(make), "fmt"_a, "mode"_a = "mmse", "taps"_a = py::none(),
              "noise_variance"_a = 0.0, "rx"_a = py::none(), "causal"_a = false, "refine"_a = true,
              "track"_a = true, "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none())
