@@ -50,6 +50,6 @@ documentation: |-
     Antennas, Transmitters: as in the estimator.
     Response: the gain of fmt.block_len carriers in dB, with DC in the middle and -200 on empty ones; or the magnitudes of fmt.guard_len + 1 taps.
 
-    In: port 0 of a channel estimator. Out: one vector for each blindchan_estimate tag. Port r * Transmitters + t is the channel from transmitter t to antenna r. A blind estimate may have any scale.
+    In: port 0 of a channel estimator. Out: a vector for each blindchan_estimate tag, twice, because the QT GUI Vector Sink draws the second that it is given. Port r * Transmitters + t is the channel from transmitter t to antenna r. A blind estimate may have any scale.
 
 file_format: 1

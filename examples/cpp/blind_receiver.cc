@@ -35,7 +35,7 @@ stream send_through_echoes(const bc::block_format& format, stream symbols, std::
     modulator.precode(symbols.data(), block_count, symbols.data());
     modulator.frame(symbols.data(), block_count, sent.data());
 
-    const stream taps = {0.7F, {0, 0.5F}, -0.4F, {0.2F, 0.2F}};
+    const stream taps = {0.8F, {0, 0.5F}, -0.3F, {0.1F, -0.2F}};
     std::normal_distribution<float> noise(0, 0.03F);
     stream received(sent.size());
     for (std::size_t n = 0; n < sent.size(); ++n) {
@@ -112,5 +112,5 @@ int main()
     const double kernels = mer_db(receive_with_kernels(format, samples), sent);
     const double blocks = mer_db(receive_with_blocks(format, samples), sent);
     std::cout << "MER " << kernels << " dB with the kernels, " << blocks << " dB with the blocks\n";
-    return kernels > 15 && blocks > 15 ? 0 : 1;
+    return kernels > 20 && blocks > 20 ? 0 : 1;
 }

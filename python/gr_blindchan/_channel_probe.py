@@ -23,12 +23,14 @@ def carrier_gains_db(taps: np.ndarray, fmt: block_format) -> np.ndarray:
 
 
 class channel_probe(gr.basic_block):
-    """Puts out one vector for each blindchan_estimate tag, on one port for each pair of antennas.
+    """Turns each blindchan_estimate tag into a vector, on one port for each pair of antennas.
 
     Port r * tx + t is the channel from transmitter t to antenna r. In the "frequency" domain, a
     vector holds the gain of block_len carriers in dB, with DC in the middle and -200 on empty
     ones. In the "time" domain, it holds the magnitudes of guard_len + 1 taps. A tag that is
     malformed, or is for other antennas, gives a warning and no vector.
+
+    Each vector comes twice, because GNU Radio's Qt vector sink draws the second that it is given.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class channel_probe(gr.basic_block):
         vectors = [(np.float32, (self._size,))] * (rx * tx)
         gr.basic_block.__init__(self, "channel_probe", [np.complex64], vectors)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_output_multiple(2)
         self._format = fmt
         self._antennas = (rx, tx)
         self._domain = domain
@@ -56,10 +59,10 @@ class channel_probe(gr.basic_block):
             for tag in self.get_tags_in_window(0, 0, len(input_items[0]), _ESTIMATE_KEY):
                 self._take(tag.value)
             self.consume_each(len(input_items[0]))
-        count = min(len(self._waiting), len(output_items[0]))
-        for index in range(count):
+        count = min(2 * len(self._waiting), len(output_items[0]))
+        for index in range(0, count, 2):
             for port, vector in zip(output_items, self._waiting.popleft(), strict=True):
-                port[index] = vector
+                port[index : index + 2] = vector
         return count
 
     def _take(self, value: pmt.pmt_base) -> None:

@@ -19,7 +19,9 @@ def probed(values, size, rx=1, tx=1, **options):
     for port, sink in enumerate(sinks):
         graph.connect((probe, port), sink)
     graph.run()
-    return np.reshape([sink.data() for sink in sinks], (rx * tx, -1, size))
+    pairs = np.reshape([sink.data() for sink in sinks], (rx * tx, -1, 2, size))
+    assert np.array_equal(pairs[:, :, 0], pairs[:, :, 1])
+    return pairs[:, :, 0]
 
 
 def test_each_estimate_gives_the_gain_of_each_path():
