@@ -130,13 +130,13 @@ def test_ctrl_c_on_a_silent_pipe_keeps_what_was_read(burst, tmp_path):
 
 
 def test_a_full_disk_keeps_whole_symbols(burst, tmp_path):
-    with start(burst, "--symbols=s.cf32", cwd=tmp_path) as process:
+    with start(burst, "--symbols=s.cf32", "--report=/dev/full", cwd=tmp_path) as process:
         # The scheduler's buffers are files too, so the limit comes once it reads.
         process.stdin.write(bytes(16 * 20_000))
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (5003, 5003))
         _, message = process.communicate(save.stored(burst.samples).tobytes())
     assert process.returncode == 2
-    assert b"kept 5000 bytes in s.cf32" in message
+    assert b"kept 5000 bytes in s.cf32; /dev/full: No space" in message
     symbols = np.fromfile(tmp_path / "s.cf32", np.complex64)
     burst.assert_decoded(symbols, count=625)
 

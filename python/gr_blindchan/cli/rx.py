@@ -10,7 +10,7 @@ from _blindchan import block_format
 
 from ..recordings import recording_source
 from ..waveforms import load_waveform
-from .errors import CommandError
+from .errors import CommandError, describe
 from .format_options import add_format_arguments, format_changes, whole_number
 from .outputs import check_outputs, write_json
 from .radios import add_radio_arguments, radio_source
@@ -74,11 +74,17 @@ def run(args: argparse.Namespace) -> int:
     report = _report(chain, source, args.skip)
     if isinstance(chain, LinkChain):
         report |= chain.delivery()
-    if args.report:
-        write_json(args.report, report)
-    if args.plot:
-        title = report["failure"] or _summary(report)
-        figures.save_reception(args.plot, title, *chain.constellations(), report["taps"], fmt)
+    try:
+        if args.report:
+            write_json(args.report, report)
+        if args.plot:
+            title = report["failure"] or _summary(report)
+            figures.save_reception(args.plot, title, *chain.constellations(), report["taps"], fmt)
+    except OSError as error:
+        # A full disk fails these too, and the user must still learn what was kept.
+        if early_end:
+            raise CommandError(f"{early_end}; {describe(error)}", early_end.status) from error
+        raise
     if early_end or not report["locked"]:
         raise early_end or CommandError(f"no lock: {report['failure']}")
     if report["failure"]:
