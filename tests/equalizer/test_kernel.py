@@ -79,7 +79,9 @@ def test_a_constellation_off_the_grid(name):
 def test_without_refining_the_estimate_stays_as_it_is(name):
     fmt, symbols, samples = burst(name, 100, snr_db=35)
     estimate = bc.channel_estimate(1j * (MILD + np.eye(5)[4] * 0.1))
-    plain, refined = (bc.equalizer(fmt, refine=r).equalize(samples, estimate) for r in (False, True))
+    plain, refined = (
+        bc.equalizer(fmt, refine=r).equalize(samples, estimate) for r in (False, True)
+    )
     assert 17 < mer_db(plain, symbols) < 21 < 30 < mer_db(refined, symbols)
 
 

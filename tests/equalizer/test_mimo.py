@@ -41,7 +41,11 @@ def test_known_taps_give_the_plain_model(carrier, mode, rx, tx):
 
 @pytest.mark.parametrize(
     ("method", "options", "rx"),
-    [("periodic", {"tau": 0.7}, 2), ("periodic", {"tau": 0.7}, 3), ("real_symbol", {"real_symbols": 8}, 3)],
+    [
+        ("periodic", {"tau": 0.7}, 2),
+        ("periodic", {"tau": 0.7}, 3),
+        ("real_symbol", {"real_symbols": 8}, 3),
+    ],
     ids=str,
 )
 def test_a_pilot_block_returns_both_streams_in_order(method, options, rx):
@@ -51,7 +55,9 @@ def test_a_pilot_block_returns_both_streams_in_order(method, options, rx):
         turning = np.exp(2e-4j * np.arange(samples.shape[1])) if method == "periodic" else 1
         estimator = bc.channel_estimator(bc.make_estimator(method, fmt, order=2, rx=rx, tx=2))
         equalizer = bc.fde_equalizer(fmt, tx=2, pilot_block=symbols[:, 0])
-        got = [data_of(sink) for sink in run_chain(samples * turning, estimator, equalizer, outputs=2)]
+        got = [
+            data_of(sink) for sink in run_chain(samples * turning, estimator, equalizer, outputs=2)
+        ]
         known = plain_model(fmt, samples, taps, 10**-2.5)
         losses.append(mer_db(known, symbols, turns=1) - mer_db(got, symbols, turns=1))
     assert np.percentile(losses, 90) < 0.5

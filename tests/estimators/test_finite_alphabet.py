@@ -46,7 +46,8 @@ def test_quality_tells_a_signal_from_noise():
 
 
 @pytest.mark.parametrize(
-    ("options", "tx", "remedy"), [({}, 1, "use carrier 'ofdm'"), ({"carrier": "ofdm"}, 2, "periodic")]
+    ("options", "tx", "remedy"),
+    [({}, 1, "use carrier 'ofdm'"), ({"carrier": "ofdm"}, 2, "periodic")],
 )
 def test_refusals(options, tx, remedy):
     with pytest.raises(ValueError, match=remedy):

@@ -5,7 +5,23 @@
 
 #include <gnuradio/blindchan/block_format.h>
 
+#include <algorithm>
+
 namespace gr::blindchan {
+
+/*! The active bins in ascending frequency, but beginning after the widest cyclic gap. */
+inline std::vector<int> bins_across_band(const block_format& format)
+{
+    std::vector<int> bins = format.active_bins();
+    const auto gap_before = [&](std::size_t i) {
+        return wrapped(bins[i] - bins[(i + bins.size() - 1) % bins.size()], format.block_len());
+    };
+    std::size_t first = 0;
+    for (std::size_t i = 1; i < bins.size(); ++i)
+        first = gap_before(i) > gap_before(first) ? i : first;
+    std::rotate(bins.begin(), bins.begin() + static_cast<std::ptrdiff_t>(first), bins.end());
+    return bins;
+}
 
 /*!
  * The delay profile of a response [rx, bin], as far as the band in use shows it. Outside that band
@@ -17,9 +33,10 @@ public:
         : d_dft(format.block_len()), d_taper(format.block_len(), 1)
     {
         const int bins = format.block_len();
-        const int lowest = format.carrier_of(format.active_bins().front());
-        const int width = format.carrier_of(format.active_bins().back()) - lowest + 1;
-        if (static_cast<int>(format.active_bins().size()) == bins)
+        const std::vector<int> band = bins_across_band(format);
+        const int lowest = band.front();
+        const int width = wrapped(band.back() - lowest, bins) + 1;
+        if (static_cast<int>(band.size()) == bins)
             return;
         d_taper.assign(bins, 0);
         for (int i = 0; i < width; ++i)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/decision/carrier_gains.h"
 
+#include "kernels/decision/band_profile.h"
 #include "kernels/decision/blind_phase.h"
 #include "kernels/decision/slicer.h"
 
@@ -136,9 +137,10 @@ void turn_back(series& carriers, const std::vector<double>& phases)
 std::vector<double> blind_common_phase(const block_format& format, series harmonics)
 {
     const phase_detector detector(format);
+    const std::vector<int> bins = bins_across_band(format);
     for (std::size_t carrier = 0; carrier < harmonics.size(); ++carrier)
         for (gr_complex& value : harmonics[carrier])
-            value = detector(format.active_bins()[carrier], value);
+            value = detector(bins[carrier], value);
     complex_vector constants;
     return phase_track(common_factor(harmonics, constants, 8), detector.harmonic());
 }
@@ -154,7 +156,7 @@ std::vector<carrier_gains> find_carrier_gains(const block_format& format,
     std::vector<float> levels;
     std::map<const alphabet*, gain_search> searches;
     series antennas(spectra.streams, complex_vector(blocks));
-    for (const int bin : format.active_bins()) {
+    for (const int bin : bins_across_band(format)) {
         for (int antenna = 0; antenna < spectra.streams; ++antenna)
             for (int block = 0; block < blocks; ++block)
                 antennas[antenna][block] = spectra.at(block, antenna)[bin];

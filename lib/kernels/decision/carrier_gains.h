@@ -18,7 +18,8 @@ struct carrier_gains {
     std::vector<candidate> candidates; //!< the best first
 };
 
-/*! For each active carrier in ascending frequency, the few gains that fit its alphabet best. */
+/*! For each active carrier from one edge of the band to the other, the few gains that fit its
+ * alphabet best. */
 std::vector<carrier_gains> find_carrier_gains(const block_format& format,
                                               const block_spectra& spectra);
 

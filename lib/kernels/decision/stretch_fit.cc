@@ -13,16 +13,14 @@ namespace {
 
 constexpr int most_iterations = 16;
 
-// The mean of d^2 over a block's slots.
-gr_complex expected_square(const block_format& format)
+// A smaller constellation can fit inside this one. Its decisions then repeat too often.
+bool repeats_are_plausible(const block_format& format, int repeats, int pairs_of_blocks)
 {
-    gr_complex sum = 0;
-    for (const int slot : format.active_bins())
-        for (const gr_complex point : format.slot_alphabet(slot)->points())
-            sum += point * point *
-                   (format.precoder()[slot] * format.precoder()[slot] /
-                    format.slot_alphabet(slot)->points().size());
-    return sum / static_cast<float>(format.active_bins().size());
+    double expected = 0;
+    for (const int slot : format.data_slots())
+        expected += 1.0 * pairs_of_blocks /
+                    static_cast<double>(format.slot_alphabet(slot)->points().size());
+    return repeats <= 1.6 * expected + 3 * std::sqrt(expected);
 }
 
 } // namespace
@@ -126,14 +124,16 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
         return is_sure && std::norm(gain) > 0.01F ? gain : phasor(0.7 * std::arg(gain));
     };
     decision_sums all;
-    gr_complex squares = 0;
+    complex_vector last_decisions(d_spectra.bins, NAN);
+    int repeats = 0;
     fit.error = 0;
     fit.sums.clear();
     first_half.clear();
     each_block(fit.delay_rate, [&](int block) {
         const decision_sums sums = d_detector.decide(fit.gains[block]);
-        for (const gr_complex decision : d_detector.decisions())
-            squares += decision * decision;
+        for (const int slot : d_format.data_slots())
+            repeats += d_detector.decisions()[slot] == last_decisions[slot] ? 1 : 0;
+        last_decisions = d_detector.decisions();
         all.cross += sums.cross;
         all.decided += sums.decided;
         const gr_complex gain = d_free.motion ? correction(sums.gain()) : 1;
@@ -146,12 +146,7 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
     fit.sums.merge(1, first_half);
     if (!d_free.motion && !d_free.channel)
         scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
-
-    squares /= static_cast<float>(d_blocks.count * d_format.active_bins().size());
-    const float chance =
-        3 / std::sqrt(static_cast<float>(d_blocks.count * d_format.active_bins().size()));
-    fit.fills_constellation = std::abs(all.decided / d_blocks.count - 1) < 0.25F + chance &&
-                              std::abs(squares - expected_square(d_format)) < 0.4F + chance;
+    fit.fills_constellation = repeats_are_plausible(d_format, repeats, d_blocks.count - 1);
 }
 
 void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)

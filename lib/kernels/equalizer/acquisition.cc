@@ -97,9 +97,26 @@ private:
         const block_spectra& all = d_fitter.spectra();
         block_spectra middle(std::min(all.blocks, searched_blocks), all.streams, all.bins);
         std::copy_n(all.at((all.blocks - middle.blocks) / 2), middle.values.size(), middle.at(0));
-        const alphabet_search_result found =
-            search_alphabet(d_format, middle, d_format.guard_len());
-        consider(found.response, found.noise);
+        consider_search(middle, std::vector<float>(all.streams, 1));
+        // The search takes the antennas' noise to be equal. The first fit shows where it is not.
+        const std::vector<float> noise = d_best.channel.state.noise;
+        const auto [least, most] = std::minmax_element(noise.begin(), noise.end());
+        if (!noise.empty() && *most > 3 * *least)
+            consider_search(middle, noise);
+    }
+
+    void consider_search(block_spectra spectra, const std::vector<float>& noise)
+    {
+        const int bins = spectra.bins;
+        for (int block = 0; block < spectra.blocks; ++block)
+            for (int stream = 0; stream < spectra.streams; ++stream)
+                scale(spectra.at(block, stream), spectra.at(block, stream),
+                      1 / std::sqrt(noise[stream]), bins);
+        complex_vector response = search_alphabet(d_format, spectra, d_format.guard_len()).response;
+        for (int stream = 0; stream < spectra.streams; ++stream)
+            scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
+                  bins);
+        consider(response, 0);
     }
 
     const block_format& d_format;

@@ -39,8 +39,18 @@ void replay::around(tracker& follower,
 
 gr_complex replay::turn_toward(const replay& earlier) const
 {
-    const std::size_t count = std::min<std::size_t>(d_outcomes.size(), 16) * d_format.data_len();
-    return nearest_symmetry(d_format, correlate(earlier.symbols(), symbols(), count));
+    // The first blocks count most, but either track may have found nothing in them.
+    const std::size_t length = d_format.data_len();
+    gr_complex agreement = 0;
+    for (std::size_t block = 0, shared = 0; block < d_outcomes.size() && shared < 16; ++block) {
+        const bool both_decode = d_outcomes[block].kind != verdict::bad &&
+                                 earlier.d_outcomes[block].kind != verdict::bad;
+        if (both_decode)
+            agreement +=
+                correlate(earlier.symbols() + block * length, symbols() + block * length, length);
+        shared += both_decode ? 1 : 0;
+    }
+    return nearest_symmetry(d_format, agreement);
 }
 
 void replay::take_start_of(const replay& earlier)
