@@ -125,4 +125,24 @@ std::vector<float> block_detector::noise_left(const bin_sums& sums,
     return noise;
 }
 
+void block_detector::learn_colour(channel_state& channel, const bin_sums& sums, float share) const
+{
+    if (!d_format.is_ofdm())
+        return;
+    const std::size_t bins = d_values.size();
+    channel.colour.resize(bins, 1);
+    for (const int bin : d_format.active_bins())
+        channel.colour[bin] *= 1 - share;
+    for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
+        const float usual = channel.noise[antenna] * sums.blocks;
+        const float weight = share / (usual * channel.noise.size());
+        for (const int bin : d_format.active_bins()) {
+            const std::size_t index = antenna * bins + bin;
+            channel.colour[bin] +=
+                weight *
+                std::max(sums.residual(index, bin, channel.response[index]), 0.02F * usual);
+        }
+    }
+}
+
 } // namespace gr::blindchan

@@ -29,6 +29,9 @@ public:
     /*! [rx], what a response leaves unexplained of completed sums. */
     std::vector<float> noise_left(const bin_sums& sums, const complex_vector& response) const;
 
+    /*! Moves an OFDM channel's noise colour by a share toward what completed sums show. */
+    void learn_colour(channel_state& channel, const bin_sums& sums, float share) const;
+
     /*! [slot], before any gain. */
     const complex_vector& values() const { return d_values; }
     const complex_vector& decisions() const { return d_decisions; }

@@ -58,6 +58,8 @@ void combiner::set_channel(const channel_state& channel, bool equal_gain, bool z
     float common = 1;
     if (d_format.is_ofdm()) {
         d_variance = d_factors;
+        for (std::size_t bin = 0; bin < channel.colour.size(); ++bin)
+            d_variance[bin] *= channel.colour[bin];
     } else {
         const float mean = std::accumulate(d_factors.begin(), d_factors.end(), 0.0F) / bins;
         const float bias = std::max(1 - loading * mean, 1e-6F);

@@ -10,7 +10,8 @@ struct channel_state {
     complex_vector response;  //!< [rx, bin]
     std::vector<float> noise; //!< [rx], per bin
     body_window window{};
-    float error = 0; //!< the mean squared distance of symbols from their decisions
+    std::vector<float> colour{}; //!< [bin] factors on OFDM's noise; none means white
+    float error = 0;             //!< the mean squared distance of symbols from their decisions
 
     /*! The mean of |response|^2. */
     float power() const { return energy(response.data(), response.size()) / response.size(); }

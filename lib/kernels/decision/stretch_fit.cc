@@ -256,8 +256,10 @@ void stretch_fit::finish(stretch_channel& fit)
         d_spectra = d_transform.spectra(d_samples, d_blocks.first, d_blocks.count, d_window);
         settle(fit);
     }
-    if (d_free.channel)
-        d_learner.begin_track(fit.channel, fit.sums);
+    if (!d_free.channel)
+        return;
+    d_learner.begin_track(fit.channel, fit.sums);
+    d_detector.learn_colour(state, fit.sums, fit.sums.blocks / (fit.sums.blocks + 3));
 }
 
 } // namespace gr::blindchan

@@ -16,6 +16,21 @@ constexpr int updates_per_review = 8;
 constexpr float unlock_share = 0.7F;
 constexpr float bad_block_share = 0.9F;
 
+// A BPSK header among QPSK blocks fits two of the points, at a gain that is not the channel's.
+bool lie_on_a_line(const block_format& format, const complex_vector& decisions)
+{
+    if (format.constellation().symmetry() < 4 || format.data_len() < 16 ||
+        2 * format.real_positions().size() > format.data_slots().size())
+        return false;
+    gr_complex squares = 0;
+    float power = 0;
+    for (const int slot : format.data_slots()) {
+        squares += decisions[slot] * decisions[slot];
+        power += std::norm(decisions[slot]);
+    }
+    return std::abs(squares) > 0.75F * power;
+}
+
 } // namespace
 
 tracker::tracker(const block_format& format, int rx, const equalizer_settings& settings)
@@ -102,6 +117,10 @@ verdict tracker::examine(const antenna_samples& samples, std::size_t block)
         d_error = 4 * d_blind_error;
         return d_verdict = verdict::bad;
     }
+    if (std::norm(d_reading - 1.0F) > 0.1F && lie_on_a_line(d_format, d_detector.decisions())) {
+        d_error = 4 * d_blind_error;
+        return d_verdict = verdict::bad;
+    }
     const float usable = std::max(bad_block_share * d_blind_error, 1.6F * now().error);
     const float usual = std::min(usable, 6 * now().error + 0.01F * d_blind_error);
     if (d_follows_gain && (d_error > usual || std::abs(sums.decided - 1) > 0.5F))
@@ -126,7 +145,7 @@ void tracker::seek_gain(float received_power)
                 error = sums.error(sums.gain());
                 reading *= sums.gain();
             }
-            if (error < bar) {
+            if (error < bar && !lie_on_a_line(d_format, d_detector.decisions())) {
                 bar = 0.7F * error;
                 d_error = error;
                 d_reading = reading;
@@ -222,6 +241,7 @@ void tracker::update()
         const std::vector<float>& noise = d_detector.noise_left(state.fresh, channel.response);
         for (std::size_t antenna = 0; antenna < noise.size(); ++antenna)
             channel.noise[antenna] += 0.3F * (noise[antenna] - channel.noise[antenna]);
+        d_detector.learn_colour(channel, state.fresh, 0.15F);
         channel.error = state.error;
         d_learner.follow(state.channel, state.fresh);
         if (++state.updates % updates_per_review == 0)
