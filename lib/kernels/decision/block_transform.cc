@@ -42,13 +42,12 @@ void block_transform::operator()(gr_complex* spectrum,
 }
 
 block_spectra block_transform::spectra(const antenna_samples& samples,
-                                       std::size_t first,
-                                       int count,
+                                       const std::vector<std::size_t>& blocks,
                                        body_window window)
 {
-    block_spectra result(count, d_rx, d_dft.size());
-    for (int block = 0; block < count; ++block)
-        (*this)(result.at(block), samples, first + block, window);
+    block_spectra result(static_cast<int>(blocks.size()), d_rx, d_dft.size());
+    for (int index = 0; index < result.blocks; ++index)
+        (*this)(result.at(index), samples, blocks[index], window);
     return result;
 }
 

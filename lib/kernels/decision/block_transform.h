@@ -37,8 +37,9 @@ public:
                     const antenna_samples& samples,
                     std::size_t block,
                     body_window window);
-    block_spectra
-    spectra(const antenna_samples& samples, std::size_t first, int count, body_window window);
+    block_spectra spectra(const antenna_samples& samples,
+                          const std::vector<std::size_t>& blocks,
+                          body_window window);
 
     /*! [rx, bin] for one transmitter of an estimate's taps. */
     complex_vector response_of(const channel_estimate& estimate, int transmitter = 0);

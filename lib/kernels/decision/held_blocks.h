@@ -5,6 +5,8 @@
 
 #include <gnuradio/blindchan/block_format.h>
 
+#include <numeric>
+
 namespace gr::blindchan {
 
 /*! Blocks in a row. */
@@ -13,6 +15,12 @@ struct stretch {
     int count = 0;
 
     std::size_t middle() const { return first + count / 2; }
+    std::vector<std::size_t> indices() const
+    {
+        std::vector<std::size_t> all(count);
+        std::iota(all.begin(), all.end(), first);
+        return all;
+    }
     stretch last(int most) const
     {
         return count <= most ? *this : stretch{first + count - most, most};

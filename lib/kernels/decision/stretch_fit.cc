@@ -23,6 +23,27 @@ bool repeats_are_plausible(const block_format& format, int repeats, int pairs_of
     return repeats <= 1.6 * expected + 3 * std::sqrt(expected);
 }
 
+// Framed OFDM has headers at another level and half-empty last blocks, which fit no channel.
+std::vector<std::size_t>
+regular_blocks(const block_format& format, const antenna_samples& samples, stretch blocks)
+{
+    std::vector<float> levels(blocks.count);
+    for (int block = 0; block < blocks.count; ++block)
+        for (const gr_complex* row : samples)
+            levels[block] +=
+                energy(row + (blocks.first + block) * format.total_len() + format.body_start(),
+                       format.block_len());
+    std::vector<float> sorted = levels;
+    std::sort(sorted.begin(), sorted.end());
+    const float median = sorted[sorted.size() / 2];
+    const float spread = std::max(0.1F * median, 5 * (sorted[sorted.size() * 3 / 4] - median));
+    std::vector<std::size_t> regular;
+    for (int block = 0; block < blocks.count; ++block)
+        if (!format.is_ofdm() || blocks.count < 16 || std::abs(levels[block] - median) <= spread)
+            regular.push_back(blocks.first + block);
+    return regular;
+}
+
 } // namespace
 
 double stretch_channel::phase_rate() const
@@ -36,28 +57,29 @@ stretch_fit::stretch_fit(const block_format& format,
                          freedom free)
     : d_format(format),
       d_samples(std::move(samples)),
-      d_blocks(blocks),
+      d_blocks(regular_blocks(format, d_samples, blocks)),
       d_free(free),
       d_transform(format, static_cast<int>(d_samples.size())),
       d_window(body_window::nominal(format)),
-      d_spectra(d_transform.spectra(d_samples, blocks.first, blocks.count, d_window)),
+      d_spectra(d_transform.spectra(d_samples, d_blocks, d_window)),
       d_leakage(format),
       d_detector(format, d_spectra.streams),
       d_learner(format),
       d_phase_detector(format),
       d_blind_error(blind_error(format))
 {
-    for (int block = 0; block < blocks.count; ++block)
-        d_leakage.add(d_samples, blocks.first + block);
-    d_power = energy(d_spectra.values.data(), d_spectra.values.size()) /
-              (static_cast<float>(blocks.count) * d_spectra.streams * format.active_bins().size());
+    for (const std::size_t block : d_blocks)
+        d_leakage.add(d_samples, block);
+    d_power =
+        energy(d_spectra.values.data(), d_spectra.values.size()) /
+        (static_cast<float>(d_spectra.blocks) * d_spectra.streams * format.active_bins().size());
 }
 
 bool stretch_fit::is_locked(const stretch_channel& fit) const
 {
     // With few blocks to each tap, a channel can be found that fits mere noise.
     const float unknowns = d_free.channel ? (d_format.guard_len() + 1.0F) / d_spectra.bins : 0;
-    const float left = std::max(0.1F, 1 - unknowns / d_blocks.count);
+    const float left = std::max(0.1F, 1 - unknowns / d_spectra.blocks);
     return fit.fills_constellation && fit.error < lock_share * d_blind_error * std::pow(left, 4.0F);
 }
 
@@ -69,10 +91,10 @@ void stretch_fit::each_block(double delay_rate, Action action)
     complex_vector ramp(bins);
     complex_vector step(bins);
     complex_vector aligned(d_spectra.streams * bins);
-    const int middle = d_blocks.count / 2;
+    const int middle = d_spectra.blocks / 2;
     delay_ramp(ramp.data(), bins, delay_rate * middle);
     delay_ramp(step.data(), bins, -delay_rate);
-    for (int block = 0; block < d_blocks.count; ++block) {
+    for (int block = 0; block < d_spectra.blocks; ++block) {
         if (delay_rate != 0) {
             for (int stream = 0; stream < d_spectra.streams; ++stream)
                 multiply(&aligned[stream * bins], d_spectra.at(block, stream), ramp.data(), bins);
@@ -87,7 +109,7 @@ void stretch_fit::find_phases(stretch_channel& fit)
 {
     d_detector.set_channel(fit.channel.state);
     const std::vector<float>& variance = d_detector.weights().variance();
-    complex_vector sums(d_blocks.count);
+    complex_vector sums(d_spectra.blocks);
     each_block(0, [&](int block) {
         for (const int slot : d_format.active_bins()) {
             const float amplitude = d_format.precoder()[slot];
@@ -137,16 +159,16 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
         all.cross += sums.cross;
         all.decided += sums.decided;
         const gr_complex gain = d_free.motion ? correction(sums.gain()) : 1;
-        fit.error += sums.error(gain) / d_blocks.count;
+        fit.error += sums.error(gain) / d_spectra.blocks;
         fit.gains[block] *= gain;
-        d_detector.learn(fit.gains[block], 2 * block < d_blocks.count ? first_half : fit.sums);
+        d_detector.learn(fit.gains[block], 2 * block < d_spectra.blocks ? first_half : fit.sums);
     });
     d_detector.complete(first_half);
     d_detector.complete(fit.sums);
     fit.sums.merge(1, first_half);
     if (!d_free.motion && !d_free.channel)
         scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
-    fit.fills_constellation = repeats_are_plausible(d_format, repeats, d_blocks.count - 1);
+    fit.fills_constellation = repeats_are_plausible(d_format, repeats, d_spectra.blocks - 1);
 }
 
 void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)
@@ -158,9 +180,9 @@ void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)
     if (d_free.channel || !d_noise_is_given)
         state.noise = d_detector.noise_left(fit.sums, state.response);
     // On single carrier a small delay is no ramp, since the band's edges overlap.
-    if (d_free.channel && d_free.motion && d_format.is_ofdm() && d_blocks.count >= 8) {
+    if (d_free.channel && d_free.motion && d_format.is_ofdm() && d_spectra.blocks >= 8) {
         const delay_reading early = d_learner.delay_of(first_half, state);
-        const double lever = d_blocks.count / 4.0;
+        const double lever = d_spectra.blocks / 4.0;
         const double rate = fit.delay_rate - early.delay / lever;
         const double variance = early.variance / (2 * lever * lever);
         fit.delay_rate = rate * rate > 4 * variance ? rate : 0;
@@ -217,7 +239,7 @@ double stretch_fit::cost(const stretch_channel& fit)
 {
     if (!std::isfinite(fit.error))
         return INFINITY;
-    const auto blocks = static_cast<float>(d_blocks.count);
+    const auto blocks = static_cast<float>(d_spectra.blocks);
     return std::log(fit.error + 1e-7) * blocks * d_format.active_bins().size() +
            d_learner.description_length(fit.channel.state, blocks);
 }
@@ -253,7 +275,7 @@ void stretch_fit::finish(stretch_channel& fit)
     const body_window window = d_learner.best_window(state, d_leakage);
     if (window.begin != d_window.begin || window.end != d_window.end) {
         state.window = d_window = window;
-        d_spectra = d_transform.spectra(d_samples, d_blocks.first, d_blocks.count, d_window);
+        d_spectra = d_transform.spectra(d_samples, d_blocks, d_window);
         settle(fit);
     }
     if (!d_free.channel)

@@ -38,7 +38,7 @@ public:
     stretch_fit(const block_format& format, antenna_samples samples, stretch blocks, freedom free);
 
     const block_spectra& spectra() const { return d_spectra; }
-    const guard_leakage& leakage() const { return d_leakage; }
+    std::size_t middle_block() const { return d_blocks[d_blocks.size() / 2]; }
     bool is_locked(const stretch_channel& fit) const;
 
     /*! In nats, of the blocks and the channel: it prefers the shorter of two that fit alike. */
@@ -61,7 +61,7 @@ private:
 
     block_format d_format;
     antenna_samples d_samples;
-    stretch d_blocks;
+    std::vector<std::size_t> d_blocks;
     freedom d_free;
     block_transform d_transform;
     body_window d_window;

@@ -24,7 +24,6 @@ public:
             stretch blocks)
         : d_format(format),
           d_refines(settings.refine),
-          d_blocks(blocks),
           d_fitter(format, held.samples(), blocks, {settings.refine, settings.track}),
           d_best(d_fitter.spectra().streams, format.block_len())
     {
@@ -55,7 +54,7 @@ public:
     acquisition result()
     {
         d_fitter.finish(d_best);
-        acquisition found{track(d_format, d_best.channel), d_blocks.middle(), ""};
+        acquisition found{track(d_format, d_best.channel), d_fitter.middle_block(), ""};
         found.start.loop = gain_loop(d_best.middle_gain(), d_best.phase_rate(),
                                      d_best.error / d_format.block_len());
         found.start.delay_rate = d_best.delay_rate;
@@ -121,7 +120,6 @@ private:
 
     const block_format& d_format;
     bool d_refines;
-    stretch d_blocks;
     stretch_fit d_fitter;
     stretch_channel d_best;
     double d_best_cost = INFINITY;

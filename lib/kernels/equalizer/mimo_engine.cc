@@ -225,7 +225,8 @@ private:
                 streams.push_back(symbols.data());
             }
             if (d_channel)
-                decode(d_transform.spectra(samples, first, count, window()), *d_channel);
+                decode(d_transform.spectra(samples, stretch{first, count}.indices(), window()),
+                       *d_channel);
             else
                 report("no estimate came with the pilot block; start the stream with it, through a "
                        "channel estimator");
