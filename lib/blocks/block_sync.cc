@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/block_sync.h>
 
+#include "blocks/buffering.h"
 #include "blocks/queued_block.h"
 #include "blocks/sync_status_dict.h"
 
@@ -33,7 +34,7 @@ public:
           d_oversampling(chosen.samples_per_symbol),
           d_antennas(chosen.rx)
     {
-        set_relative_rate(1, d_oversampling);
+        buffering::reserve(*this, buffering::against_pauses);
         message_port_register_out(d_status_port);
     }
 

@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/channel_estimator.h>
 #include <gnuradio/blindchan/tags.h>
 
+#include "blocks/buffering.h"
 #include "blocks/held_sync_block.h"
 #include "kernels/core/require.h"
 #include "kernels/estimators/ofdm_taps.h"
@@ -29,6 +30,7 @@ public:
           d_total_len(method->format().total_len()),
           d_windows(method)
     {
+        buffering::reserve(*this, buffering::against_pauses);
         if (ofdm_taps)
             d_gains.emplace(*method);
         set_window(window);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/fde_equalizer.h>
 
+#include "blocks/buffering.h"
 #include "blocks/equalizer_output.h"
 
 #include <gnuradio/io_signature.h>
@@ -26,7 +27,7 @@ public:
           d_settings(settings),
           d_kernel(std::move(kernel))
     {
-        set_relative_rate(format.data_len(), format.total_len());
+        buffering::reserve(*this, buffering::between_blocks);
     }
 
     bool check_topology(int inputs, int) override

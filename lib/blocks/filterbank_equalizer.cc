@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/filterbank.h>
 #include <gnuradio/blindchan/tags.h>
 
+#include "blocks/buffering.h"
 #include "blocks/queued_block.h"
 #include "kernels/core/require.h"
 #include "kernels/core/vector_math.h"
@@ -35,7 +36,7 @@ public:
                 "would not fit in memory; use a lower stack, shorter blocks or fewer antennas");
         require_range<long>("filterbank_equalizer: window", window, d_filterbank.min_blocks(),
                             most);
-        set_relative_rate(d_data_len, d_total_len);
+        buffering::reserve(*this, buffering::against_pauses);
     }
 
     std::optional<channel_estimate> channel() const override

@@ -3,6 +3,7 @@
 
 #include <gnuradio/blindchan/tags.h>
 
+#include "blocks/buffering.h"
 #include "blocks/stream_end.h"
 
 #include <algorithm>
@@ -31,7 +32,8 @@ int held_sync_block::general_work(int noutput_items,
 {
     int used = 0;
     if (d_written == d_released) {
-        used = std::min(noutput_items, *std::min_element(ninput_items.begin(), ninput_items.end()));
+        used = std::min({noutput_items, buffering::most_per_call,
+                         *std::min_element(ninput_items.begin(), ninput_items.end())});
         take(input_items, used);
         d_finished = input_ends_after(*this, used);
         if (d_finished) {

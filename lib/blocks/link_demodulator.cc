@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/link_demodulator.h>
 
+#include "blocks/buffering.h"
 #include "blocks/equalizer_output.h"
 #include "blocks/sync_status_dict.h"
 #include "blocks/waiting_tags.h"
@@ -39,7 +40,7 @@ public:
                           settings.samples_per_symbol),
           d_antennas(settings.rx)
     {
-        set_relative_rate(format.data_len(), d_block_samples);
+        buffering::reserve(*this, buffering::against_pauses);
     }
 
     link_status status() const override

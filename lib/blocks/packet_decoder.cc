@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/packet_blocks.h>
 
+#include "blocks/buffering.h"
 #include "blocks/grouped_block.h"
 #include "blocks/noise_tag.h"
 #include "blocks/pmt_dict.h"
@@ -74,7 +75,7 @@ public:
           d_mmse(mmse),
           d_blocks(format.data_len())
     {
-        set_relative_rate(format.bits_per_block(), 8 * format.data_len());
+        buffering::reserve(*this, buffering::between_blocks);
         message_port_register_out(d_status_port);
         message_port_register_in(pmt::intern("upstream"));
         set_msg_handler(pmt::intern("upstream"), [this, sample_rate](const pmt::pmt_t& message) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/queued_block.h"
 
+#include "blocks/buffering.h"
 #include "blocks/stream_end.h"
 
 #include <algorithm>
@@ -33,7 +34,8 @@ int queued_block::general_work(int noutput_items,
 {
     const std::lock_guard<std::mutex> lock(d_kernel_mutex);
     open_outputs(output_items, noutput_items);
-    const std::size_t offered = *std::min_element(ninput_items.begin(), ninput_items.end());
+    const std::size_t offered = std::min(
+        buffering::most_per_call, *std::min_element(ninput_items.begin(), ninput_items.end()));
     const std::size_t used = has_queued() ? 0 : feed(input_items, offered);
     if (used > 0)
         d_finished = false;

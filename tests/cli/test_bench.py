@@ -51,7 +51,8 @@ def test_the_scaling_measurements_in_markdown(bench):
     assert long["samples"] > 8 * short["samples"]
     assert long["peak_mb"] < min(300, short["peak_mb"] + 20)
     for name in "pause/receiver/ofdm", "pause/estimator/periodic":
-        assert results[name]["pause_ms"] > 0 and results[name]["buffer_samples"] > 0
+        assert results[name]["pause_ms"] > 0
+        assert results[name]["buffer_samples"] >= 0.05 * _pauses.SOURCE_RATE
     assert "| block_len | 16 | 32 | 64 | 128 | 256 | 512 | 1024 | 2048 |" in ended.out
 
 

@@ -63,6 +63,7 @@ def _locked(waveform: str, size: float) -> Trial:
         timing, last = run_looped(loop, loops, block, kept=len(data), skipped=skipped)
         # With the earlier bytes counted and their CRCs checked, one transfer is enough to compare.
         require(np.array_equal(last, data), "the bytes differ from those sent")
+        require(block.status()["locks"] == 1, "the lock did not last")
         return timing
 
     return trial

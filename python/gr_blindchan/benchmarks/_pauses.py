@@ -16,8 +16,9 @@ from . import _chains, _signals
 from ._timing import Benchmark, Timing, Trial, require, timed
 
 SOURCE_RATE = 20e6
-_PIECE = 4096
-_POLL_SECONDS = 1e-4
+_PIECE = 16384
+_POLL_SECONDS = 5e-4
+_POLLS = 1000
 
 
 class _stepping_source(gr.sync_block):
@@ -30,8 +31,12 @@ class _stepping_source(gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         start = self.nitems_written(0)
-        if self._reader.nitems_read(0) + _PIECE // 2 < start:
+        # Waiting by returning nothing would wake the reader, at a cost that is not the chain's.
+        for _ in range(_POLLS):
             time.sleep(_POLL_SECONDS)
+            if self._reader.nitems_read(0) == start:
+                break
+        else:
             return 0
         self.others_cpu.append(time.process_time() - time.thread_time())
         if start + _PIECE > self._samples.shape[1]:

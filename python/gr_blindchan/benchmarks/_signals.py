@@ -89,7 +89,12 @@ def over_the_air_stream(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 def link_loop(waveform: str) -> tuple[np.ndarray, np.ndarray]:
     """The bytes of one transfer, and its samples as a loop."""
     data = random_bytes(96 * 500)
-    return data, over_the_air_loop(output_of(data, transmitter(waveform)))
+    block = transmitter(waveform)
+    sent = output_of(data, block)
+    # The pulse's tail belongs to the loop's start. After the last block it would break the timing.
+    tail = len(sent) % (block.waveform.format.total_len * block.waveform.samples_per_symbol)
+    sent[:tail] += sent[len(sent) - tail :]
+    return data, over_the_air_loop(sent[: len(sent) - tail])
 
 
 def aligned_loop(

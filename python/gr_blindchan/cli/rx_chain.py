@@ -12,7 +12,6 @@ from .format_options import given_options
 
 _EXCERPT_ITEMS = 8000
 _LEAST_SYMBOLS_PER_POINT = 4  # with fewer, chance alone leaves many points unused
-_BUFFER_ITEMS = 1 << 17  # fewer, longer calls of work(), above all of the sinks in Python
 
 
 class excerpt_sink(gr.sync_block):
@@ -86,9 +85,6 @@ class SymbolChain(gr.top_block):
             self.connect((source, port), (self.synchronizer, port))
         for port in range(streams):
             self.connect((self.synchronizer, port), (self.estimator, port), (self.equalizer, port))
-            self.synchronizer.set_min_output_buffer(port, _BUFFER_ITEMS)
-            self.estimator.set_min_output_buffer(port, _BUFFER_ITEMS)
-        self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
         self._connect_outputs(args, self.synchronizer, self.equalizer)
 
     def _connect_outputs(self, args: argparse.Namespace, blocks: Any, symbols: Any) -> None:

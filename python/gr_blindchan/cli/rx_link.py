@@ -18,7 +18,6 @@ _SYMBOL_OPTIONS = ("order", "window", "forgetting", "repetitions", "stack", "mod
 _SYMBOL_SWITCHES = ("refine", "track")
 _COUNTS = ("packets", "bytes", "lost_packets", "lost_bytes", "total_bytes", "ignored_packets")
 _NAMED_LOSSES = 8
-_BUFFER_ITEMS = 1 << 18
 _POLL_SECONDS = 0.1
 
 
@@ -47,8 +46,6 @@ class LinkChain(SymbolChain):
             max_frequency_offset=args.max_frequency_offset,
         )
         self.synchronizer = self.equalizer = self._receiver.demodulator
-        for block in self._receiver.demodulator, self._receiver.decoder:
-            block.set_min_output_buffer(0, _BUFFER_ITEMS)
         for port in range(source.recording.channels):
             self.connect((source, port), (self._receiver, port))
         self.sinks = []
