@@ -164,7 +164,7 @@ def test_a_wrong_format(blindchan, burst, tmp_path, flag):
 @pytest.mark.parametrize("sent, given", [("bpsk", "qpsk"), ("qpsk", "qam16"), ("qpsk", "qam64")])
 def test_too_large_a_constellation(blindchan, tmp_path, sent, given):
     fmt = bc.block_format(constellation=sent, tau=0.8)
-    _, samples = bc.simulation.transmit(np.random.default_rng(0), fmt, [1, 0.3j], 400, snr_db=30)
+    _, samples = bc.simulation.transmit(np.random.default_rng(0), fmt, [1, 0, 0.5j], 2000, 25)
     result = blindchan("rx", *save.raw(tmp_path, samples), "--tau=0.8", "--constellation", given)
     result.assert_refused("the symbols use only ", status=1)
 

@@ -35,7 +35,9 @@ def test_it_writes_valid_sigmf_that_names_its_waveform():
 def test_it_works_in_a_pipe():
     command = ["blindchan", "tx", "-", "--output", "-"]
     written = subprocess.run(command, input=DATA, capture_output=True, check=True).stdout
-    assert written == run_stream(DATA, bc.transmitter("ofdm"))[0].tobytes()
+    # FFTW rounds differently in a process where a stock block has loaded its wisdom.
+    expected = run_stream(DATA, bc.transmitter("ofdm"))[0]
+    assert np.allclose(np.frombuffer(written, np.complex64), expected, rtol=0, atol=1e-6)
 
 
 def test_an_interrupted_file_gets_no_end_marker():
