@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from _blindchan import _link_modulator, link_demodulator, packet_decoder
+from _blindchan import _expose_message_port, _link_modulator, link_demodulator, packet_decoder
 from gnuradio import gr
 
 from .waveforms import Waveform, WaveformSource, load_waveform
@@ -134,9 +134,8 @@ class receiver(gr.hier_block2):
         self.connect(demodulator, decoder, self)
         if symbols:
             self.connect(demodulator, (self, 1))
-        self.message_port_register_hier_out("status")
         self.msg_connect(demodulator, "status", decoder, "upstream")
-        self.msg_connect(decoder, "status", self, "status")
+        _expose_message_port(self.to_basic_block(), decoder, "status")
 
     def status(self) -> dict[str, Any]:
         """The demodulator's figures and the packet counts, with the first stage that fails."""

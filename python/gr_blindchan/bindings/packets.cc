@@ -4,6 +4,8 @@
 #include <gnuradio/blindchan/ambiguity_blocks.h>
 #include <gnuradio/blindchan/packet_blocks.h>
 
+#include <gnuradio/hier_block2.h>
+
 namespace gr::blindchan::bindings {
 namespace {
 
@@ -17,6 +19,16 @@ py::object status_of(const packet_decoder& self)
         status = self.status();
     }
     return py::module::import("pmt").attr("to_python")(status);
+}
+
+// msg_connect() keeps both ends alive, so a hierarchical block that is one of them would own itself
+// and never be freed. This gives it a pointer to itself that does not own.
+void expose_message_port(gr::hier_block2& owner,
+                         const gr::basic_block_sptr& child,
+                         const std::string& port)
+{
+    owner.message_port_register_hier_out(pmt::intern(port));
+    owner.msg_connect(child, port, gr::basic_block_sptr(gr::basic_block_sptr(), &owner), port);
 }
 
 void bind_ambiguity(py::module& module)
@@ -44,6 +56,7 @@ Each `window` pilots give the nearest turn, or with any_gain a whole complex gai
 void bind_packets(py::module& module)
 {
     bind_ambiguity(module);
+    module.def("_expose_message_port", &expose_message_port, "owner"_a, "child"_a, "port"_a);
     block_class<packet_encoder>(module, "packet_encoder",
                                 "Bytes to data symbols, in scrambled packets with end markers.")
         .def(py::init(&packet_encoder::make), "fmt"_a, "payload_len"_a = 96, "lead_in"_a = 0);
