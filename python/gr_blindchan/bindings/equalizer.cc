@@ -74,23 +74,25 @@ struct collector : equalizer::listener {
     void on_symbols(const antenna_samples& streams, std::size_t blocks) override
     {
         for (std::size_t row = 0; row < rows.size(); ++row)
-            rows[row].insert(rows[row].end(), streams[row], streams[row] + blocks * data_len);
+            rows[row].append(reinterpret_cast<const char*>(streams[row]),
+                             blocks * data_len * sizeof(gr_complex));
     }
 
     py::array array() const
     {
-        std::vector<gr_complex> all;
-        for (const auto& row : rows)
-            all.insert(all.end(), row.begin(), row.end());
-        std::vector<py::ssize_t> shape = {static_cast<py::ssize_t>(rows[0].size()) / data_len,
-                                          data_len};
+        const std::size_t length = rows[0].size() / sizeof(gr_complex);
+        std::vector<py::ssize_t> shape = {static_cast<py::ssize_t>(length) / data_len, data_len};
         if (rows.size() > 1)
             shape.insert(shape.begin(), static_cast<py::ssize_t>(rows.size()));
-        return to_array(all, shape);
+        complex_array all(shape);
+        for (std::size_t row = 0; row < rows.size(); ++row)
+            rows[row].copy(reinterpret_cast<char*>(all.mutable_data() + row * length),
+                           std::string::npos);
+        return all;
     }
 
     py::ssize_t data_len;
-    std::vector<std::vector<gr_complex>> rows;
+    std::vector<std::string> rows; // bytes, which copy quickly though bindings are not optimized
 };
 
 py::array equalize(equalizer& self,
