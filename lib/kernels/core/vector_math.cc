@@ -47,16 +47,16 @@ multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, std::size_t 
 }
 
 BLINDCHAN_DISPATCH void
-scale(gr_complex* out, const gr_complex* a, gr_complex factor, std::size_t count)
+scale_by_parts(gr_complex* out, const gr_complex* a, float real, float imag, std::size_t count)
 {
-    const lanes crossed = factor.imag() * minus_plus;
+    const lanes crossed = imag * minus_plus;
     std::size_t i = 0;
     for (; i + lane_width <= count; i += lane_width) {
         const lanes x = LANES_AT(a + i);
-        LANES_TO(out + i) = x * factor.real() + SWAPPED(x) * crossed;
+        LANES_TO(out + i) = x * real + SWAPPED(x) * crossed;
     }
     for (; i < count; ++i)
-        out[i] = a[i] * factor;
+        out[i] = a[i] * gr_complex(real, imag);
 }
 
 BLINDCHAN_DISPATCH void
@@ -86,16 +86,16 @@ add_conjugate_product(gr_complex* sum, const gr_complex* a, const gr_complex* b,
 }
 
 BLINDCHAN_DISPATCH void
-add_scaled(gr_complex* sum, const gr_complex* a, gr_complex factor, std::size_t count)
+add_scaled_by_parts(gr_complex* sum, const gr_complex* a, float real, float imag, std::size_t count)
 {
-    const lanes crossed = factor.imag() * minus_plus;
+    const lanes crossed = imag * minus_plus;
     std::size_t i = 0;
     for (; i + lane_width <= count; i += lane_width) {
         const lanes x = LANES_AT(a + i);
-        LANES_TO(sum + i) += x * factor.real() + SWAPPED(x) * crossed;
+        LANES_TO(sum + i) += x * real + SWAPPED(x) * crossed;
     }
     for (; i < count; ++i)
-        sum[i] += a[i] * factor;
+        sum[i] += a[i] * gr_complex(real, imag);
 }
 
 BLINDCHAN_DISPATCH void add_power(float* sum, const gr_complex* a, std::size_t count)

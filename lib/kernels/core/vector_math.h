@@ -34,6 +34,13 @@ inline gr_complex phasor(double angle)
     return gr_complex(std::polar(1.0, angle));
 }
 
+// GCC passes a complex number through memory in a way that stalls the load. On one block, that
+// takes as long as the loop, so these take the factor in two parts.
+void scale_by_parts(
+    gr_complex* out, const gr_complex* a, float real, float imag, std::size_t count);
+void add_scaled_by_parts(
+    gr_complex* sum, const gr_complex* a, float real, float imag, std::size_t count);
+
 /*! The sum of |a|^2. It is NaN or Inf if any value is. */
 float energy(const gr_complex* a, std::size_t count);
 /*! The sum of a conj(b). */
@@ -41,7 +48,10 @@ gr_complex correlate(const gr_complex* a, const gr_complex* b, std::size_t count
 /*! out = a b; out may be a. */
 void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, std::size_t count);
 /*! out = a factor; out may be a. */
-void scale(gr_complex* out, const gr_complex* a, gr_complex factor, std::size_t count);
+inline void scale(gr_complex* out, const gr_complex* a, gr_complex factor, std::size_t count)
+{
+    scale_by_parts(out, a, factor.real(), factor.imag(), count);
+}
 /*! sum += a b */
 void add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, std::size_t count);
 /*! sum += a conj(b) */
@@ -50,7 +60,10 @@ void add_conjugate_product(gr_complex* sum,
                            const gr_complex* b,
                            std::size_t count);
 /*! sum += a factor */
-void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex factor, std::size_t count);
+inline void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex factor, std::size_t count)
+{
+    add_scaled_by_parts(sum, a, factor.real(), factor.imag(), count);
+}
 /*! sum += |a|^2 */
 void add_power(float* sum, const gr_complex* a, std::size_t count);
 
