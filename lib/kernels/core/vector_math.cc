@@ -7,11 +7,18 @@ namespace gr::blindchan {
 
 BLINDCHAN_DISPATCH float energy(const gr_complex* a, std::size_t count)
 {
-    const float* values = as_floats(a);
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (std::size_t i = 0; i < 2 * count; ++i)
-        sum += values[i] * values[i];
+    // Two sums, since each multiply-add waits for the one before.
+    lanes even = {};
+    lanes odd = {};
+    std::size_t i = 0;
+    for (; i + 2 * lane_width <= count; i += 2 * lane_width) {
+        even += LANES_AT(a + i) * LANES_AT(a + i);
+        odd += LANES_AT(a + i + lane_width) * LANES_AT(a + i + lane_width);
+    }
+    even += odd;
+    float sum = LANE_SUM(even);
+    for (; i < count; ++i)
+        sum += std::norm(a[i]);
     return sum;
 }
 
