@@ -101,19 +101,23 @@ def _estimating(method: str, size: float) -> Trial:
 
 
 def _transmitting(waveform: str, size: float) -> Trial:
-    data = _signals.random_bytes(96 * max(1000, round(15000 * size)))
-    checked = 96 * 500
-    per_byte = len(_signals.output_of(data[:checked], transmitter(waveform))) / checked
-    # That counts the filler of a short transfer too, so it is a little high.
-    skipped = round(0.95 * per_byte * (len(data) - checked))
+    data = _signals.random_bytes(96 * 500)
+    once, twice = (
+        len(_signals.output_of(np.tile(data, count), transmitter(waveform))) for count in (1, 2)
+    )
+    loops = max(2, round(_SAMPLES * size / (twice - once)))
 
     def trial() -> Timing:
         graph, block = gr.top_block(), transmitter(waveform)
-        graph.connect(blocks.vector_source_b(data.tolist()), block)
+        source = blocks.vector_source_b(data.tolist(), True)
+        graph.connect(source, blocks.head(gr.sizeof_char, loops * len(data)), block)
+        skipped = (loops - 1) * (twice - once)
         timing, last = run_to_sink(graph, block, 0, 1, skipped)
         timing.samples = skipped + len(last)
         _, heard = run_looped(last[None], 1, receiver(waveform))
-        is_end = len(heard) > checked / 2 and np.array_equal(heard, data[-len(heard) :])
+        is_end = len(heard) > len(data) / 2 and np.array_equal(
+            heard[-len(data) :], data[-len(heard) :]
+        )
         require(is_end, "the end of the signal does not decode to the end of the data")
         return timing
 

@@ -81,7 +81,7 @@ def _result(benchmark: Benchmark, timings: dict[str, list[Timing]], failure: str
             result |= {"target": benchmark.target, "meets_target": ratio >= benchmark.target}
     result |= {key: max(each.figures[key] for each in own) for key in own[0].figures}
     if "backlog_samples" in result:
-        result["overflows"] = result["backlog_samples"] > result["buffer_samples"]
+        result["pause_fits"] = result["backlog_samples"] <= result["buffer_samples"]
     return result
 
 

@@ -61,7 +61,8 @@ def _transmitter(size: float) -> Trial:
 
     def trial() -> Timing:
         graph, chain = gr.top_block(), _ofdm_tx()
-        graph.connect(blocks.vector_source_b(data.tolist() * loops), *chain)
+        source = blocks.vector_source_b(data.tolist(), True)
+        graph.connect(source, blocks.head(gr.sizeof_char, loops * len(data)), *chain)
         skipped = (loops - 1) * len(once)
         timing, last = run_to_sink(graph, chain[-1], loops * len(once), len(once), skipped)
         # The header counts packets, so only the rest of each packet repeats.

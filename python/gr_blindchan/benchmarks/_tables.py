@@ -66,10 +66,10 @@ def _streams(results: Results) -> Rows:
 
 
 def _pauses(results: Results) -> Rows:
-    rows = [["chain", "worst pause, ms", "backlog, samples", "buffer, samples", "overflows"]]
+    rows = [["chain", "worst pause, ms", "backlog, samples", "buffer, samples", "pause fits"]]
     for name, result in _within(results, "pause").items():
         counts = [f"{result[key]:,.0f}" for key in ("backlog_samples", "buffer_samples")]
-        verdict = "YES" if result["overflows"] else "no"
+        verdict = "yes" if result["pause_fits"] else "NO"
         rows.append([name, _number(result["pause_ms"]), *counts, verdict])
     return rows
 
