@@ -52,13 +52,13 @@ void block_detector::load(const gr_complex* spectrum)
     d_combiner(d_values.data(), spectrum);
 }
 
-decision_sums block_detector::decide(gr_complex gain)
+decision_sums block_detector::decide(const gr_complex& gain)
 {
     scale(d_scaled.data(), d_values.data(), inverse(gain), d_values.size());
     return d_slicer.decide(d_decisions.data(), d_scaled.data());
 }
 
-void block_detector::learn(gr_complex gain, bin_sums& sums)
+void block_detector::learn(const gr_complex& gain, bin_sums& sums)
 {
     const std::size_t bins = d_values.size();
     scale(d_scaled.data(), d_values.data(), inverse(gain), bins);

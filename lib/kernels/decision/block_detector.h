@@ -21,9 +21,9 @@ public:
     /*! Takes [rx, bin], which must hold until the block is done with. */
     void load(const gr_complex* spectrum);
     /*! Decides the block, taking the channel to be `gain` times the one that was set. */
-    decision_sums decide(gr_complex gain);
+    decision_sums decide(const gr_complex& gain);
     /*! Adds the block and its soft decisions. */
-    void learn(gr_complex gain, bin_sums& sums);
+    void learn(const gr_complex& gain, bin_sums& sums);
     /*! Ends the sums that were made with this channel. */
     void complete(bin_sums& sums) const;
     /*! [rx], what a response leaves unexplained of completed sums. */

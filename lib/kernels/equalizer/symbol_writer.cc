@@ -29,7 +29,7 @@ void symbol_writer::set_variance(const std::vector<float>& variance, bool zero_f
 
 void symbol_writer::operator()(gr_complex* symbols,
                                const gr_complex* slots,
-                               gr_complex factor) const
+                               const gr_complex& factor) const
 {
     for (const run& part : d_runs)
         multiply(symbols + part.position, slots + part.slot, &d_factors[part.position],

@@ -14,7 +14,7 @@ public:
 
     /*! `variance` is [slot]. */
     void set_variance(const std::vector<float>& variance, bool zero_forcing);
-    void operator()(gr_complex* symbols, const gr_complex* slots, gr_complex factor) const;
+    void operator()(gr_complex* symbols, const gr_complex* slots, const gr_complex& factor) const;
 
     /*! [data symbol], before shrinking. */
     const std::vector<float>& variances() const { return d_variances; }
