@@ -1,6 +1,7 @@
 """The benchmark's structure and its checks of what it timed. Never its speeds."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -87,3 +88,9 @@ def test_bad_arguments_are_refused_before_any_work(blindchan, tmp_path):
     blindchan("bench", "reciever").assert_refused("no benchmark matches 'reciever'")
     blindchan("bench", "--rounds", "0").assert_refused("at least 1")
     blindchan("bench", "--json", tmp_path / "no" / "out.json").assert_refused("does not exist")
+
+
+def test_a_full_disk_is_named(blindchan, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=1000))
+    ended = blindchan("bench", "--quick", "command/rx")
+    assert ended.status == 2 and "set TMPDIR" in ended.err

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -66,6 +67,12 @@ def _children_cpu_seconds() -> float:
 
 
 def receive_file(share: float, size: float) -> Trial:
+    needed = 8.5 * _SAMPLES * share * size
+    if shutil.disk_usage(tempfile.gettempdir()).free < needed:
+        raise ValueError(
+            f"the recording for command/rx needs {needed / 1e6:.0f} MB in {tempfile.gettempdir()}; "
+            "set TMPDIR to a folder with room, or use --quick"
+        )
     # The trial holds the folder, which goes when the trial does.
     folder = tempfile.TemporaryDirectory(prefix="blindchan-bench-")
     data = _signals.random_bytes(round(_SAMPLES * share * size * _BYTES_PER_SAMPLE))
