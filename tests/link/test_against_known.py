@@ -1,0 +1,19 @@
+"""The first few of the channels that figures.py runs a hundred of."""
+
+import pytest
+
+from support.link_scores import CASES, blocks_to_lock, loss_db
+from support.sync_cases import WAVEFORMS
+
+pytestmark = [
+    pytest.mark.parametrize("name", WAVEFORMS),
+    pytest.mark.parametrize(("constellation", "snr_db"), CASES),
+]
+
+
+def test_within_1_5_db_of_a_receiver_that_knows_all(name, constellation, snr_db):
+    assert max(loss_db(name, seed, constellation, snr_db) for seed in range(6)) < 1.5
+
+
+def test_a_lock_takes_at_most_400_blocks_also_after_a_gap(name, constellation, snr_db):
+    assert max(blocks_to_lock(name, 0, constellation, snr_db, step=100)) <= 400
