@@ -133,7 +133,7 @@ def test_noise_is_no_lock(name, constellation, blocks):
     assert "do not fit the constellation" in kernel.status()["failure"]
 
 
-@pytest.mark.parametrize("name", ["sc", "ofdm"])
+@each_format
 @pytest.mark.parametrize(
     ("sent", "told"), [("qpsk", "qam16"), ("qam16", "qpsk"), ("bpsk", "qpsk"), ("qpsk", "bpsk")]
 )
@@ -165,3 +165,15 @@ def test_a_wrong_constellation_is_no_lock(name, sent, told):
 def test_refusals_name_the_remedy(kind, options, message):
     with pytest.raises(ValueError, match=message):
         kind(bc.block_format(), **options)
+
+
+def test_the_two_sides_of_a_wide_notch_have_the_same_turn():
+    wrong = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        notch = [1, -np.exp(1j * rng.uniform(-2, 2))]
+        taps = np.convolve(notch, [0, 0, 0, 0, 0.6, 0, 0, 0.3 * np.exp(7j * rng.random())])
+        fmt, symbols, samples = burst("ofdm", 128, seed, taps, 15)
+        known = known_receiver.equalize(fmt, samples, taps, 10**-1.5)
+        wrong += mer_db(bc.equalizer(fmt).equalize(samples), symbols) < mer_db(known, symbols) - 1
+    assert wrong <= 2

@@ -9,8 +9,8 @@ namespace gr::blindchan {
 
 /*! The decision error of values that lie anywhere between the points: that of no lock at all. */
 float blind_error(const block_format& format);
-/*! Decisions count as locked below this share of it: from 7 dB with QPSK, 14 dB with 16QAM. */
-constexpr float lock_share = 0.55F;
+/*! Decisions count as locked below this share of it: from 6 dB with QPSK, 13 dB with 16QAM. */
+constexpr float lock_share = 0.64F;
 
 /*! Equalizes one block at a time, decides it, and sums what it shows of the channel. */
 class block_detector {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/decision/stretch_fit.h"
 
-#include "kernels/core/delay_profile.h"
+#include "kernels/decision/notch_turns.h"
 
 #include <algorithm>
 #include <cfloat>
@@ -174,7 +174,7 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
 void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)
 {
     channel_state& state = fit.channel.state;
-    state.error = fit.error;
+    state.error = std::min(fit.error, d_blind_error);
     if (d_free.channel)
         d_learner.fit(fit.channel, fit.sums);
     if (d_free.channel || !d_noise_is_given)
@@ -197,7 +197,8 @@ void stretch_fit::iterate(stretch_channel& fit)
         decide_all(fit, first_half);
         update(fit, first_half);
         const bool is_hopeless = fit.error > d_blind_error && fit.error > 0.98F * last_error;
-        if (iteration >= 2 && (is_hopeless || !(fit.error < 0.995F * last_error)))
+        if (iteration >= 2 &&
+            (is_hopeless || !(std::abs(fit.error - last_error) > 0.007F * last_error)))
             break;
         last_error = fit.error;
     }
@@ -280,6 +281,8 @@ void stretch_fit::finish(stretch_channel& fit)
     }
     if (!d_free.channel)
         return;
+    if (d_format.is_ofdm() && is_locked(fit) && mend_notch_turns(d_format, fit.sums, fit.channel))
+        settle(fit);
     d_learner.begin_track(fit.channel, fit.sums);
     d_detector.learn_colour(state, fit.sums, fit.sums.blocks / (fit.sums.blocks + 3));
 }

@@ -46,7 +46,8 @@ public:
 
     /*! The response may lack its scale, its phase and a cyclic delay. A noise of 0 is unknown. */
     stretch_channel from(complex_vector response, float noise);
-    /*! Moves the window to suit the channel, and fits what the short model leaves. */
+    /*! Moves the window to suit the channel, checks its notches, and fits what the short model
+     * leaves. */
     void finish(stretch_channel& fit);
 
 private:

@@ -13,7 +13,7 @@ namespace {
 constexpr int update_blocks = 16;
 constexpr int updates_per_review = 8;
 // Shares of blind_error(): above these a lock ends, and a single block is of no use.
-constexpr float unlock_share = 0.7F;
+constexpr float unlock_share = 0.75F;
 constexpr float bad_block_share = 0.9F;
 
 // A BPSK header among QPSK blocks fits two of the points, at a gain that is not the channel's.
