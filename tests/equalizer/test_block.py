@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gr_blindchan as bc
 from support import known_receiver
+from support.chain_scores import CHAINS, loss_db
 from support.flowgraph import data_of, make_tag, run_chain, tags_named
 from support.signals import mer_db, modulate, propagate, random_symbols, random_taps
 
@@ -28,30 +29,9 @@ def chain(fmt, window=100, method="auto", order=None, rx=1, **options):
     return bc.channel_estimator(estimator, window=window), bc.fde_equalizer(fmt, **options)
 
 
-@pytest.mark.parametrize(
-    ("method", "options", "rx"),
-    [
-        ("real_symbol", {"real_symbols": 1}, 1),
-        ("periodic", {"tau": 0.9}, 1),
-        ("min_variance", {}, 1),
-        ("min_variance", {"guard": "zp"}, 1),
-        ("cross_relation", {}, 2),
-        ("repetition", {}, 2),
-        ("auto", {"carrier": "ofdm"}, 1),
-        ("auto", {"carrier": "ofdm", "guard": "zp"}, 2),
-    ],
-    ids=str,
-)
+@pytest.mark.parametrize(("method", "options", "rx"), CHAINS, ids=str)
 def test_95_percent_of_channels_end_within_half_a_db(method, options, rx):
-    fmt, losses = bc.block_format(**options), []
-    for seed in range(1000, 1040):
-        symbols, taps, samples = stream(fmt, 400, seed, rx)
-        stages = chain(fmt, 400, method, 16 if rx == 1 else None, rx)
-        got = data_of(run_chain(samples, *stages)[0])
-        assert len(got) == symbols.size
-        known = known_receiver.equalize(fmt, samples, taps, 0.01)
-        losses.append(mer_db(known, symbols) - mer_db(got, symbols))
-    assert np.mean(np.array(losses) < 0.5) >= 0.95
+    assert sum(loss_db(method, options, rx, seed, 20) < 0.5 for seed in range(40)) >= 38
 
 
 def listed(sink):

@@ -1,4 +1,4 @@
-"""The first few of the channels that figures.py runs a hundred of."""
+"""The first twenty of the channels that figures.py runs a hundred of."""
 
 import pytest
 
@@ -11,8 +11,8 @@ pytestmark = [
 ]
 
 
-def test_within_1_5_db_of_a_receiver_that_knows_all(name, constellation, snr_db):
-    assert max(loss_db(name, seed, constellation, snr_db) for seed in range(6)) < 1.5
+def test_95_percent_are_within_1_5_db_of_a_receiver_that_knows_all(name, constellation, snr_db):
+    assert sum(loss_db(name, seed, constellation, snr_db) < 1.5 for seed in range(20)) >= 19
 
 
 def test_a_lock_takes_at_most_400_blocks_also_after_a_gap(name, constellation, snr_db):

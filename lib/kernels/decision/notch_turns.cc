@@ -31,6 +31,10 @@ public:
     /*! The negative log likelihood of the gains, whose errors have unit variance. */
     double cost() const { return d_cost; }
 
+    const complex_matrix& gains() const { return d_gains; }
+    /*! The paths' most likely gains. */
+    const complex_matrix& amplitudes() const { return d_amplitudes; }
+
     void learn()
     {
         complex_matrix weighted = d_paths;
@@ -42,20 +46,25 @@ public:
         solve_triangular(factor, paths, form::plain);
         solve_triangular(factor, gains, form::plain);
         d_cost = gains.squaredNorm() + 2 * factor.diagonal().real().array().log().sum();
-        const complex_matrix matched = product(paths, gains, form::adjoint);
-        for (Eigen::Index path = 0; path < d_paths.cols(); ++path)
-            d_powers[path] *= std::norm(matched(path)) / paths.col(path).squaredNorm();
+        d_amplitudes = product(paths, gains, form::adjoint);
+        for (Eigen::Index path = 0; path < d_paths.cols(); ++path) {
+            const double growth = std::norm(d_amplitudes(path)) / paths.col(path).squaredNorm();
+            d_amplitudes(path) *= d_powers[path];
+            d_powers[path] *= growth;
+        }
     }
 
 private:
     const complex_matrix& d_paths;
     complex_matrix d_gains;
+    complex_matrix d_amplitudes;
     std::vector<double> d_powers;
     double d_cost = 0;
 };
 
-// Of the rows from `first` on.
-int best_turn(const complex_matrix& paths, complex_matrix gains, Eigen::Index first, int turns)
+// Of the models that differ by a turn of the rows from `first` on.
+path_model
+best_model(const complex_matrix& paths, complex_matrix gains, Eigen::Index first, int turns)
 {
     std::vector<path_model> models;
     for (int turn = 0; turn < turns; ++turn) {
@@ -72,7 +81,7 @@ int best_turn(const complex_matrix& paths, complex_matrix gains, Eigen::Index fi
         for (int turn = 0; turn < turns; ++turn)
             best = cost(turn) < cost(best) ? turn : best;
     }
-    return best;
+    return models[best];
 }
 
 } // namespace
@@ -102,29 +111,31 @@ bool mend_notch_turns(const block_format& format, const bin_sums& sums, learned_
 
     const int bins = format.block_len();
     const double floor = 1e-4 * energy(response.data(), bins) / bins;
-    complex_matrix paths(strong.size(), 2 * (format.guard_len() + 7));
-    complex_matrix gains(strong.size(), 1);
+    complex_matrix paths(band.size(), 2 * (format.guard_len() + 7));
     for (Eigen::Index row = 0; row < paths.rows(); ++row) {
-        const int bin = band[strong[row]];
-        const double weight = 1 / std::sqrt(noise / sums.blocks * std::exp(blur(bin)) + floor);
-        const double frequency = two_pi * (band[0] + wrapped(bin - band[0], bins)) / bins;
-        gains(row) = weight * complex_double(sums.cross[bin] / sums.sent[bin]);
+        const double frequency = two_pi * (band[0] + wrapped(band[row] - band[0], bins)) / bins;
         for (Eigen::Index path = 0; path < paths.cols(); ++path)
             paths(row, path) =
-                std::polar(weight, -frequency * (channel.model.first_delay - 1 + 0.5 * path));
+                std::polar(1.0, -frequency * (channel.model.first_delay - 1 + 0.5 * path));
     }
-    bool has_changed = false;
+    complex_matrix seen(strong.size(), paths.cols());
+    complex_matrix gains(strong.size(), 1);
+    for (Eigen::Index row = 0; row < seen.rows(); ++row) {
+        const int bin = band[strong[row]];
+        const double weight = 1 / std::sqrt(noise / sums.blocks * std::exp(blur(bin)) + floor);
+        gains(row) = weight * complex_double(sums.cross[bin] / sums.sent[bin]);
+        seen.row(row) = weight * paths.row(static_cast<Eigen::Index>(strong[row]));
+    }
+    complex_matrix amplitudes;
     for (const Eigen::Index first : notches) {
-        const int turn = best_turn(paths, gains, first, format.symmetry());
-        if (turn == 0)
-            continue;
-        const gr_complex factor = phasor(two_pi * turn / format.symmetry());
-        gains.bottomRows(gains.rows() - first) *= complex_double(factor);
-        for (std::size_t index = strong[first - 1] + 1; index < band.size(); ++index)
-            response[band[index]] *= index < strong[first] ? 0 : factor;
-        has_changed = true;
+        const path_model model = best_model(seen, gains, first, format.symmetry());
+        gains = model.gains();
+        amplitudes = model.amplitudes();
     }
-    return has_changed;
+    const complex_matrix mended = product(paths, amplitudes);
+    for (Eigen::Index row = 0; row < mended.rows(); ++row)
+        response[band[row]] = gr_complex(mended(row));
+    return true;
 }
 
 } // namespace gr::blindchan

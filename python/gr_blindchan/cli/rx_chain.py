@@ -11,50 +11,26 @@ from ..recordings import file_sink, recording_source
 from .format_options import given_options
 
 _EXCERPT_ITEMS = 8000
-_LEAST_SYMBOLS_PER_POINT = 4  # with fewer, chance alone leaves many points unused
 
 
 class excerpt_sink(gr.sync_block):
-    """Keeps the first and the last whole blocks of a stream, and gives them as [block, item]."""
+    """Keeps the last whole blocks of a stream, and gives them as [block, item]."""
 
     def __init__(self, block_len: int) -> None:
         gr.sync_block.__init__(self, "excerpt_sink", [np.complex64], None)
         self._block_len = block_len
         self._limit = block_len * max(8, _EXCERPT_ITEMS // block_len)
-        self._head = self._tail = np.empty(0, np.complex64)
+        self._tail = np.empty(0, np.complex64)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         items = input_items[0]
-        if len(self._head) < self._limit:
-            self._head = np.concatenate([self._head, items[: self._limit - len(self._head)]])
         kept = self._limit + (self.nitems_read(0) + len(items)) % self._block_len
         self._tail = np.concatenate([self._tail, items[-kept:]])[-kept:]
         return len(items)
 
-    def first(self) -> np.ndarray:
-        return self._whole_blocks(self._head)
-
     def last(self) -> np.ndarray:
-        return self._whole_blocks(self._tail)
-
-    def _whole_blocks(self, items: np.ndarray) -> np.ndarray:
-        return items[: len(items) - len(items) % self._block_len].reshape(-1, self._block_len)
-
-
-def _misfit(fmt: Any, blocks: np.ndarray) -> str:
-    """Turned QPSK fits four points of 16QAM at full power, which passes the equalizer's checks."""
-    symbols = np.delete(blocks, fmt.real_symbols, axis=1).reshape(-1, 1)
-    share = len(symbols) / len(fmt.points)
-    if share < _LEAST_SYMBOLS_PER_POINT:
-        return ""
-    counts = np.bincount(abs(symbols - fmt.points).argmin(axis=1))
-    used = np.count_nonzero(counts > share / 4)
-    if 2 * used > len(fmt.points):
-        return ""
-    return (
-        f"the symbols use only {used} of the constellation's {len(fmt.points)} points; "
-        "give a smaller --constellation, or scramble the data"
-    )
+        whole = len(self._tail) - len(self._tail) % self._block_len
+        return self._tail[:whole].reshape(-1, self._block_len)
 
 
 class SymbolChain(gr.top_block):
@@ -93,7 +69,8 @@ class SymbolChain(gr.top_block):
         self._after = excerpt_sink(self.format.data_len)
         if args.plot:
             self.connect(blocks, self._before)
-        self.connect(symbols, self._after)
+        if args.plot or not args.symbols:
+            self.connect(symbols, self._after)
         for sink in self.sinks:
             self.connect(symbols, sink)
 
@@ -107,9 +84,7 @@ class SymbolChain(gr.top_block):
         if not timing["blocks"]:
             return timing["failure"]
         if 2 * quality["locked_blocks"] > quality["blocks"]:
-            first, last = self._after.first(), self._after.last()
-            is_short = len(first) == quality["blocks"]
-            return _misfit(self.format, first if is_short else np.vstack([first, last]))
+            return ""
         return quality["failure"] or (
             f"only {quality['locked_blocks']} of {quality['blocks']} blocks fit the constellation; "
             "check the format, or choose one burst with --skip and --count"
