@@ -2,6 +2,7 @@
 #include "kernels/decision/stretch_fit.h"
 
 #include "kernels/decision/notch_turns.h"
+#include "kernels/decision/repeat_count.h"
 
 #include <algorithm>
 #include <cfloat>
@@ -12,16 +13,6 @@ namespace gr::blindchan {
 namespace {
 
 constexpr int most_iterations = 16;
-
-// A smaller constellation can fit inside this one. Its decisions then repeat too often.
-bool repeats_are_plausible(const block_format& format, int repeats, int pairs_of_blocks)
-{
-    double expected = 0;
-    for (const int slot : format.data_slots())
-        expected += 1.0 * pairs_of_blocks /
-                    static_cast<double>(format.slot_alphabet(slot)->points().size());
-    return repeats <= 1.6 * expected + 3 * std::sqrt(expected);
-}
 
 // Framed OFDM has headers at another level and half-empty last blocks, which fit no channel.
 std::vector<std::size_t>
@@ -146,16 +137,13 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
         return is_sure && std::norm(gain) > 0.01F ? gain : phasor(0.7 * std::arg(gain));
     };
     decision_sums all;
-    complex_vector last_decisions(d_spectra.bins, NAN);
-    int repeats = 0;
+    repeat_count repeats(d_format);
     fit.error = 0;
     fit.sums.clear();
     first_half.clear();
     each_block(fit.delay_rate, [&](int block) {
         const decision_sums sums = d_detector.decide(fit.gains[block]);
-        for (const int slot : d_format.data_slots())
-            repeats += d_detector.decisions()[slot] == last_decisions[slot] ? 1 : 0;
-        last_decisions = d_detector.decisions();
+        repeats.add(d_detector.decisions());
         all.cross += sums.cross;
         all.decided += sums.decided;
         const gr_complex gain = d_free.motion ? correction(sums.gain()) : 1;
@@ -168,7 +156,7 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
     fit.sums.merge(1, first_half);
     if (!d_free.motion && !d_free.channel)
         scale(fit.gains.data(), fit.gains.data(), correction(all.gain()), fit.gains.size());
-    fit.fills_constellation = repeats_are_plausible(d_format, repeats, d_spectra.blocks - 1);
+    fit.fills_constellation = repeats.is_plausible();
 }
 
 void stretch_fit::update(stretch_channel& fit, const bin_sums& first_half)
