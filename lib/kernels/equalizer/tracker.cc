@@ -124,18 +124,20 @@ verdict tracker::examine(const antenna_samples& samples, std::size_t block)
     const float usable = std::max(bad_block_share * d_blind_error, 1.6F * now().error);
     const float usual = std::min(usable, 6 * now().error + 0.01F * d_blind_error);
     if (d_follows_gain && (d_error > usual || std::abs(sums.decided - 1) > 0.5F))
-        seek_gain(sums.received);
-    return d_verdict = d_error <= usual    ? verdict::good
-                       : d_error <= usable ? verdict::doubtful
-                                           : verdict::bad;
+        seek_gain(sums.received, 4 * usual);
+    // A far gain that also fits poorly is no step, and following it could slip the phase.
+    const bool is_steady = d_has_jumped || std::norm(d_reading - 1.0F) < 0.1F;
+    return d_verdict = d_error <= usual                 ? verdict::good
+                       : d_error <= usable && is_steady ? verdict::doubtful
+                                                        : verdict::bad;
 }
 
 // After a step in gain or phase the decisions are wrong, and so is the gain that they suggest.
-void tracker::seek_gain(float received_power)
+void tracker::seek_gain(float received_power, float most_error)
 {
     const float level = std::sqrt(received_power / (1 + now().error));
     const double period = two_pi / d_format.constellation().symmetry();
-    float bar = std::min(0.5F * d_error, lock_share * d_blind_error);
+    float bar = std::min({0.5F * d_error, lock_share * d_blind_error, most_error});
     for (int turn = 0; turn < d_turns; ++turn)
         for (const double offset : {0.0, -0.3, 0.3}) {
             gr_complex reading = level * phasor((turn + offset) * period);

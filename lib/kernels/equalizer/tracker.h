@@ -50,7 +50,7 @@ public:
 private:
     track& now() { return *d_track; } // NOLINT(bugprone-unchecked-optional-access)
     void set_ramps();
-    void seek_gain(float received_power);
+    void seek_gain(float received_power, float most_error);
     void write(gr_complex* symbols);
     void check_turn();
     void advance();
