@@ -1,0 +1,24 @@
+"""Files of each released version. They are never written anew: later releases must decode them."""
+
+from pathlib import Path
+
+import pytest
+
+from gr_blindchan.cli.main import main
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize(
+    ("recording", "flags"),
+    [
+        ("1/own.sigmf-meta", []),
+        ("1/own.sigmf-meta", ["--waveform", str(STORED / "1/waveform.json")]),
+        ("1/ofdm.cs8", ["--waveform", "ofdm"]),
+    ],
+)
+def test_a_stored_transfer_arrives_whole(recording, flags, tmp_path):
+    assert main(["rx", str(STORED / recording), *flags, "--output", str(tmp_path / "out")]) == 0
+    assert (tmp_path / "out").read_bytes() == (STORED / recording).with_name(
+        "message.txt"
+    ).read_bytes()
