@@ -177,3 +177,17 @@ def test_the_two_sides_of_a_wide_notch_have_the_same_turn():
         known = known_receiver.equalize(fmt, samples, taps, 10**-1.5)
         wrong += mer_db(bc.equalizer(fmt).equalize(samples), symbols) < mer_db(known, symbols) - 1
     assert wrong <= 2
+
+
+@pytest.mark.parametrize("name", ["sc", "ofdm"])
+@pytest.mark.parametrize(("block_len", "guard_len"), [(64, 4), (64, 8), (128, 16)])
+def test_a_channel_as_long_as_the_prefix_keeps_its_delay(name, block_len, guard_len):
+    for seed in range(20):
+        taps = random_taps(np.random.default_rng(seed), guard_len + 1, 1)
+        fmt = bc.block_format(block_len, guard_len, carrier=name)
+        rng = np.random.default_rng(100 + seed)
+        symbols = random_symbols(rng, fmt, 400)
+        samples = propagate(rng, modulate(rng, fmt, symbols), taps, 25)
+        got = bc.equalizer(fmt).equalize(samples, bc.channel_estimate(taps))
+        known = known_receiver.equalize(fmt, samples, taps, 10**-2.5)
+        assert mer_db(got, symbols) > mer_db(known, symbols) - 0.5, seed

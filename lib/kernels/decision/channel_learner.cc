@@ -165,12 +165,15 @@ delay_reading channel_learner::delay_of(const bin_sums& sums, const channel_stat
             samples_per_slope * samples_per_slope / (2 * spread)};
 }
 
-int channel_learner::missing_delay(const complex_vector& response, const guard_leakage& leakage)
+int channel_learner::missing_delay(const channel_state& channel, const guard_leakage& leakage)
 {
     const int bins = d_dft.size();
-    const int delay = leakage.missing_delay(d_profile(response));
+    // Single carrier fills the band, so its fit has seen all the noise that the guard holds.
     if (!d_format.is_ofdm())
-        return delay;
+        return leakage.missing_delay(
+            d_profile(channel.response),
+            4 * std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F));
+    const int delay = leakage.missing_delay(d_profile(channel.response));
     // These turn each carrier by a symmetry. The rest is taken for the transmitter's cyclic shift.
     const int step = bins / std::gcd(bins, d_format.constellation().symmetry());
     return (delay + (step - 1) / 2) / step * step % bins;

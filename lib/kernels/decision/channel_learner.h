@@ -52,7 +52,7 @@ public:
     /*! How much later the sums show the channel than it is. */
     delay_reading delay_of(const bin_sums& sums, const channel_state& channel) const;
     /*! The whole delay that a response lacks, of those that decisions cannot show. */
-    int missing_delay(const complex_vector& response, const guard_leakage& leakage);
+    int missing_delay(const channel_state& channel, const guard_leakage& leakage);
     /*! In nats, what it takes to describe the taps to the accuracy that the blocks allow. */
     double description_length(const channel_state& channel, float blocks);
     /*! The window that takes in least of the neighbouring blocks, and of the padding's noise. */

@@ -8,6 +8,30 @@
 #include <numeric>
 
 namespace gr::blindchan {
+namespace {
+
+/*! The negative log likelihood of powers, for each block. `slack` is added to both sides. */
+double misfit(const std::vector<float>& measured,
+              const std::vector<float>& expected,
+              float noise,
+              float slack)
+{
+    // One logarithm serves as many factors as a double can hold.
+    constexpr std::size_t factors = 8;
+    double cost = 0;
+    for (std::size_t start = 0; start < measured.size(); start += factors) {
+        double product = 1;
+        for (std::size_t i = start; i < std::min(start + factors, measured.size()); ++i) {
+            const float power = expected[i] + noise + slack;
+            product *= power;
+            cost += (measured[i] + slack) / power;
+        }
+        cost += std::log(product);
+    }
+    return cost;
+}
+
+} // namespace
 
 guard_leakage::guard_leakage(block_format format)
     : d_format(std::move(format)), d_power(2 * d_format.guard_len()), d_cross(d_format.guard_len())
@@ -75,7 +99,7 @@ float guard_leakage::sent_leakage(int sample) const
     return sample < guard ? 0 : (power(sample - guard) + power(sample - 2 * guard)) / 2;
 }
 
-int guard_leakage::missing_delay(const std::vector<float>& profile) const
+int guard_leakage::missing_delay(const std::vector<float>& profile, float most_noise) const
 {
     const int length = d_format.block_len();
     const int guard = d_format.guard_len();
@@ -100,20 +124,18 @@ int guard_leakage::missing_delay(const std::vector<float>& profile) const
     // A floor under both sides keeps the small errors of a rough response from deciding.
     const std::vector<float> leakage = measured();
     const float slack = 0.03F * total;
-    const float floor = *std::min_element(leakage.begin(), leakage.end()) + slack;
-    std::vector<float> log_model(model.size());
-    for (std::size_t i = 0; i < model.size(); ++i)
-        log_model[i] = std::log((model[i] += floor) / total);
+    const float least = *std::min_element(leakage.begin(), leakage.end());
+    std::vector<float> expected(leakage.size());
 
     int best_delay = 0;
     double best_cost = INFINITY;
     for (int placed = -span; placed <= span; ++placed) {
         const int delay = wrapped(placed - first, length);
-        double cost = 0;
-        for (std::size_t entry = 0; entry < leakage.size(); ++entry) {
-            const int i = sample_of(entry) - placed + span;
-            cost += log_model[i] + (leakage[entry] + slack) / model[i];
-        }
+        for (std::size_t entry = 0; entry < leakage.size(); ++entry)
+            expected[entry] = model[sample_of(entry) - placed + span];
+        // A channel as long as the prefix leaks into all of it, so the least is not noise alone.
+        const float noise = least - *std::min_element(expected.begin(), expected.end());
+        double cost = misfit(leakage, expected, std::clamp(noise, 0.0F, most_noise), slack);
         // In log likelihood. The response stays where it is unless the evidence is clear.
         cost = cost * d_blocks - (delay == 0 ? 6 : 0);
         if (cost < best_cost) {

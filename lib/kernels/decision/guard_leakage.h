@@ -3,6 +3,8 @@
 
 #include "kernels/decision/block_transform.h"
 
+#include <cmath>
+
 namespace gr::blindchan {
 
 /*!
@@ -17,8 +19,11 @@ public:
     void add(const antenna_samples& samples, std::size_t block);
     void clear();
 
-    /*! The cyclic delay that makes a delay profile agree best with the leakage. */
-    int missing_delay(const std::vector<float>& profile) const;
+    /*!
+     * The cyclic delay that makes a delay profile agree best with the leakage. Where the channel
+     * fills the prefix, a delay resembles noise, so a bound on that (summed over antennas) helps.
+     */
+    int missing_delay(const std::vector<float>& profile, float most_noise = INFINITY) const;
     /*! The samples of a zero-padded block that hold more signal than noise (summed over antennas).
      */
     body_window padded_window(float noise) const;

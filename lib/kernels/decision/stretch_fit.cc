@@ -215,7 +215,7 @@ void stretch_fit::settle(stretch_channel& fit)
         }
         move_level_to_channel(fit);
         // Decisions may have pulled a rough response to another of its taps.
-        const int delay = d_learner.missing_delay(fit.channel.state.response, d_leakage);
+        const int delay = d_learner.missing_delay(fit.channel.state, d_leakage);
         if (delay == 0 || !d_free.channel || round == 3 || (round > 0 && !is_locked(fit)))
             return;
         d_learner.transform(fit.channel, 1, delay);
@@ -249,10 +249,12 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
     scale(response.data(), response.data(),
           static_cast<float>(std::min(std::sqrt((d_power - noise) / power), 1e30)),
           response.size());
-    delay_response(response, bins, d_learner.missing_delay(response, d_leakage));
 
-    fit.channel.state = {std::move(response), std::vector<float>(d_spectra.streams, noise),
-                         d_window};
+    // The noise is a guess so far, which must not bound what the guard shows.
+    channel_state& state = fit.channel.state;
+    state = {std::move(response), std::vector<float>(d_spectra.streams, d_power), d_window};
+    delay_response(state.response, bins, d_learner.missing_delay(state, d_leakage));
+    std::fill(state.noise.begin(), state.noise.end(), noise);
     find_phases(fit);
     settle(fit);
     return fit;

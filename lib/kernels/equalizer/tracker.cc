@@ -265,7 +265,7 @@ void tracker::review()
     state.delay = 0;
 
     // A few lost samples shift single carrier symbols, which still decide well.
-    const int missing = d_learner.missing_delay(channel.response, state.leakage);
+    const int missing = d_learner.missing_delay(channel, state.leakage);
     if (missing != 0 && missing == state.suspected_delay)
         d_learner.transform(state.channel, 1, missing);
     state.suspected_delay = missing;
