@@ -17,6 +17,8 @@ namespace {
 // Carriers that predict the next one. A fixed number keeps the cost per carrier fixed.
 constexpr int memory = 16;
 constexpr std::size_t beam_width = 32;
+// In nats behind the best path. On strong carriers it leaves only a few in the beam.
+constexpr float hopeless = 40;
 // The share of a real channel's power that no short filter explains.
 constexpr float model_error = 3e-4F;
 
@@ -210,6 +212,7 @@ private:
         const complex_vector& direction = d_carriers[index].direction;
         std::vector<path> longer;
         longer.reserve(beam.size() * options.size());
+        float bar = FLT_MAX;
         for (std::size_t parent = 0; parent < beam.size(); ++parent) {
             gr_complex along = 0;
             float expected_power = 0;
@@ -224,10 +227,15 @@ private:
                     std::norm(choice.gain - along) + expected_power - std::norm(along);
                 const float cost =
                     beam[parent].cost - beam[0].cost + choice.cost + miss / guess.variance;
-                longer.push_back(
-                    {std::isfinite(cost) ? cost : FLT_MAX, static_cast<int>(parent), choice.gain});
+                if (cost < bar || longer.empty())
+                    longer.push_back({std::isfinite(cost) ? cost : FLT_MAX,
+                                      static_cast<int>(parent), choice.gain});
+                bar = std::min(bar, cost + hopeless);
             }
         }
+        longer.erase(std::remove_if(longer.begin(), longer.end(),
+                                    [bar](const path& each) { return each.cost > bar; }),
+                     longer.end());
         const auto kept = longer.begin() + static_cast<long>(std::min(beam_width, longer.size()));
         const auto cheaper = [](const path& a, const path& b) { return a.cost < b.cost; };
         std::nth_element(longer.begin(), kept - 1, longer.end(), cheaper);
