@@ -136,6 +136,23 @@ std::string misfit_failure(const block_format& format, float error)
                        "); check the format and the carriers, or raise the SNR");
 }
 
+std::optional<channel_estimate> try_estimator(estimator& method, const held_blocks& held)
+{
+    const stretch strong = held.strong_stretch();
+    antenna_samples samples = held.samples();
+    for (const gr_complex*& row : samples)
+        row += strong.first * method.format().total_len();
+    try {
+        if (strong.count == 0 || strong.count < method.min_blocks())
+            return std::nullopt;
+        return method.estimate(samples, strong.count);
+    } catch (const std::exception&) {
+        // A method in Python can throw anything. acquire() has ways of its own, and names the
+        // failure if they fail too.
+        return std::nullopt;
+    }
+}
+
 std::optional<acquisition> acquire(const block_format& format,
                                    const equalizer_settings& settings,
                                    const held_blocks& held,

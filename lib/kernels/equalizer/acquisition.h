@@ -25,6 +25,9 @@ std::optional<acquisition> acquire(const block_format& format,
                                    const channel_estimate* estimate,
                                    const channel_state* previous);
 
+/*! From the strongest stretch. Nothing if that is too short, or if the method throws. */
+std::optional<channel_estimate> try_estimator(estimator& method, const held_blocks& held);
+
 /*! Why symbols with this decision error are no lock, as "cause; remedy". */
 std::string misfit_failure(const block_format& format, float error);
 

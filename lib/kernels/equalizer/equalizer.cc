@@ -56,6 +56,8 @@ equalizer::equalizer(const block_format& format,
     require(!method || (settings.tx == 1 && method->tx() == 1 && method->rx() == rx),
             "equalizer: its own estimator must be for one transmitter and ", rx,
             " antennas; make the numbers agree");
+    require(!method || method->format().total_len() == format.total_len(),
+            "equalizer: its own estimator is for blocks of another length; give both one format");
     d_engine = settings.tx == 1 ? make_single_engine(format, rx, settings, std::move(method))
                                 : make_mimo_engine(format, rx, settings);
 }

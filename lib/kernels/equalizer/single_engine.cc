@@ -187,18 +187,7 @@ private:
 
     void resolve_alone(bool frees_all, listener& output)
     {
-        std::optional<channel_estimate> estimate;
-        const stretch strong = d_method ? d_held.strong_stretch() : stretch{};
-        if (strong.count > 0 && strong.count >= d_method->min_blocks()) {
-            antenna_samples samples = d_held.samples();
-            for (const gr_complex*& row : samples)
-                row += strong.first * format.total_len();
-            try {
-                estimate = d_method->estimate(samples, strong.count);
-            } catch (const std::runtime_error&) { // NOLINT(bugprone-empty-catch)
-                // The acquisition has ways of its own, and names the failure if they fail too.
-            }
-        }
+        const auto estimate = d_method ? try_estimator(*d_method, d_held) : std::nullopt;
         resolve(estimate ? &*estimate : nullptr, frees_all, output);
     }
 
