@@ -4,19 +4,15 @@
 #include "blocks/buffering.h"
 #include "blocks/queued_block.h"
 #include "blocks/sync_status_dict.h"
+#include "blocks/waiting_tags.h"
 
 #include <gnuradio/blindchan/tags.h>
 #include <gnuradio/io_signature.h>
-
-#include <algorithm>
-#include <cmath>
 
 namespace gr::blindchan {
 namespace {
 
 constexpr std::uint64_t status_interval = 1 << 20;
-// Of tags whose samples were left out, the newest so many wait for the next lock.
-constexpr std::ptrdiff_t max_stranded_tags = 1024;
 
 gr::io_signature::sptr complex_ports(int count)
 {
@@ -50,7 +46,7 @@ private:
         for (std::size_t antenna = 0; antenna < items.size(); ++antenna)
             d_antennas[antenna] = static_cast<const gr_complex*>(items[antenna]);
         d_kernel->push(d_antennas, count, *this);
-        forget_stranded_tags();
+        d_tags.forget_stranded(*d_kernel);
         if ((taken() + count) / status_interval > taken() / status_interval)
             publish();
     }
@@ -59,8 +55,7 @@ private:
     {
         if (tags::is_discontinuity(tag.key))
             d_kernel->restart(*this);
-        if (!pmt::eq(tag.key, tags::sync_key()))
-            d_tags.push_back(tag);
+        d_tags.add(tag);
     }
 
     void finish() override
@@ -71,7 +66,7 @@ private:
 
     void on_lock(const sync_status& status) override
     {
-        forget_stranded_tags();
+        d_tags.forget_stranded(*d_kernel);
         emit_tag(emitted(), tags::sync_key(), to_dict(status));
         publish();
     }
@@ -79,39 +74,15 @@ private:
     void on_blocks(const antenna_samples& streams, std::size_t blocks) override
     {
         const std::size_t count = blocks * d_block_len;
-        if (!d_tags.empty())
-            pass_tags(count);
+        d_tags.release(*d_kernel, count * d_oversampling,
+                       [this](std::size_t sample, const gr::tag_t& tag) {
+                           emit_tag(emitted() + sample / d_oversampling, tag);
+                       });
         for (std::size_t port = 0; port < streams.size(); ++port)
             emit(streams[port], count, static_cast<int>(port));
     }
 
     void on_loss() override { publish(); }
-
-    void pass_tags(std::size_t count)
-    {
-        const double rate = 1 + 1e-6 * d_kernel->status().clock_offset;
-        for (; !d_tags.empty(); d_tags.pop_front()) {
-            const gr::tag_t& tag = d_tags.front();
-            const double ahead = static_cast<double>(tag.offset) - d_kernel->position();
-            // Downstream, a discontinuity marks the start of a block.
-            const std::int64_t sample =
-                tags::is_discontinuity(tag.key) ? 0 : std::llround(std::max(0.0, ahead * rate));
-            const std::size_t item = sample / d_oversampling;
-            if (item >= count)
-                return;
-            emit_tag(emitted() + item, tag);
-        }
-    }
-
-    void forget_stranded_tags()
-    {
-        const auto reachable =
-            std::partition_point(d_tags.begin(), d_tags.end(), [this](const gr::tag_t& tag) {
-                return static_cast<double>(tag.offset) < d_kernel->position();
-            });
-        if (reachable - d_tags.begin() > max_stranded_tags)
-            d_tags.erase(d_tags.begin(), reachable - max_stranded_tags);
-    }
 
     void publish() { message_port_pub(d_status_port, to_dict(d_kernel->status())); }
 
@@ -120,7 +91,7 @@ private:
     int d_block_len;
     int d_oversampling;
     antenna_samples d_antennas;
-    std::deque<gr::tag_t> d_tags;
+    waiting_tags d_tags;
 };
 
 } // namespace
