@@ -1,6 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS gr_blindchan/bindings/*.cc)
 pybind11_add_module(_blindchan MODULE NO_EXTRAS ${sources})
 target_link_libraries(_blindchan PRIVATE gnuradio-blindchan)
+target_include_directories(_blindchan PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 # Bindings do no per-sample work, and optimizing them triples the build time.
 target_compile_options(_blindchan PRIVATE -O0)
 # Exported, their unoptimized copies of the standard library's templates would replace those of

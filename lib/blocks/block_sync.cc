@@ -3,7 +3,7 @@
 
 #include "blocks/buffering.h"
 #include "blocks/queued_block.h"
-#include "blocks/sync_status_dict.h"
+#include "blocks/status_dict.h"
 #include "blocks/waiting_tags.h"
 
 #include <gnuradio/blindchan/tags.h>

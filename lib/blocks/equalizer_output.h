@@ -1,23 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "blocks/pmt_dict.h"
 #include "blocks/queued_block.h"
 
 #include <gnuradio/blindchan/equalizer.h>
 #include <gnuradio/blindchan/tags.h>
 
 namespace gr::blindchan {
-
-inline pmt::pmt_t to_dict(const equalizer_status& status)
-{
-    return dict_of({{"locked", pmt::from_bool(status.locked)},
-                    {"failure", pmt::intern(status.failure)},
-                    {"mer_db", pmt::from_double(status.mer_db)},
-                    {"snr_db", pmt::from_double(status.snr_db)},
-                    {"blocks", pmt::from_uint64(status.blocks)},
-                    {"locked_blocks", pmt::from_uint64(status.locked_blocks)}});
-}
 
 /*! A block whose outputs are an equalizer's symbols, and which has a "status" port. */
 class equalizer_output : public queued_block, protected equalizer::listener {

@@ -3,6 +3,7 @@
 
 #include "blocks/buffering.h"
 #include "blocks/equalizer_output.h"
+#include "blocks/status_dict.h"
 
 #include <gnuradio/io_signature.h>
 

@@ -3,7 +3,8 @@
 
 #include "blocks/buffering.h"
 #include "blocks/equalizer_output.h"
-#include "blocks/sync_status_dict.h"
+#include "blocks/pmt_dict.h"
+#include "blocks/status_dict.h"
 #include "blocks/waiting_tags.h"
 
 #include <gnuradio/blindchan/make_estimator.h>

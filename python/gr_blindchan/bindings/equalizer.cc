@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
+#include "status.h"
 
 #include <gnuradio/blindchan/fde_equalizer.h>
 #include <gnuradio/blindchan/link_demodulator.h>
@@ -48,21 +48,6 @@ equalizer_settings settings_from(const std::string& mode,
     if (pilot_block)
         settings.pilot_block.assign(pilot_block->data(), pilot_block->data() + pilot_block->size());
     return settings;
-}
-
-py::dict to_python(const equalizer_status& status)
-{
-    return py::dict("locked"_a = status.locked, "failure"_a = status.failure,
-                    "mer_db"_a = status.mer_db, "snr_db"_a = status.snr_db,
-                    "blocks"_a = status.blocks, "locked_blocks"_a = status.locked_blocks);
-}
-
-// A block's getters wait for its work, which must not stall other Python threads.
-template <typename Getter>
-auto unlocked(Getter getter)
-{
-    const py::gil_scoped_release released;
-    return getter();
 }
 
 struct collector : equalizer::listener {
@@ -166,10 +151,7 @@ the channel on decisions. track follows gain and phase, and with refine the chan
             },
             "mode"_a, py::call_guard<py::gil_scoped_release>())
         .def(
-            "status",
-            [](const fde_equalizer& self) {
-                return to_python(unlocked([&] { return self.status(); }));
-            },
+            "status", [](const fde_equalizer& self) { return to_python(wait_for_status(self)); },
             "locked, failure, mer_db, snr_db, blocks and locked_blocks.")
         .def("channel", &fde_equalizer::channel, py::call_guard<py::gil_scoped_release>(),
              "The channel in use, as a channel_estimate, or None.");
@@ -183,8 +165,7 @@ void bind_demodulator(py::module& module)
                                       {rx, std::nullopt, max_frequency_offset, samples_per_symbol});
     };
     const auto status = [](const link_demodulator& self) {
-        return py::module::import("pmt").attr("to_python")(
-            unlocked([&] { return self.status().to_pmt(); }));
+        return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
     };
     py::class_<link_demodulator, gr::block, gr::basic_block, link_demodulator::sptr>(
         module, "link_demodulator", R"(

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "status.h"
 #include "symbol_arrays.h"
 
 #include <gnuradio/blindchan/ambiguity_blocks.h>
@@ -13,12 +14,7 @@ using namespace py::literals;
 
 py::object status_of(const packet_decoder& self)
 {
-    pmt::pmt_t status;
-    {
-        const py::gil_scoped_release released;
-        status = self.status();
-    }
-    return py::module::import("pmt").attr("to_python")(status);
+    return py::module::import("pmt").attr("to_python")(wait_for_status(self));
 }
 
 // msg_connect() keeps both ends alive, so a hierarchical block that is one of them would own itself

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync_status.h"
+#include "status.h"
 
 #include <gnuradio/blindchan/block_sync.h>
 
@@ -23,7 +23,7 @@ public:
         return std::exchange(d_pieces, py::list());
     }
 
-    py::dict status() const { return to_dict(d_kernel.status()); }
+    py::dict status() const { return to_python(d_kernel.status()); }
 
 private:
     void on_lock(const sync_status&) override {}
@@ -95,14 +95,7 @@ void bind_sync(py::module& module)
         "each lock and a 'status' message port.");
     define_constructor(block, &block_sync::make);
     block.def(
-        "status",
-        [](const block_sync& self) {
-            const sync_status status = [&self] {
-                const py::gil_scoped_release release;
-                return self.status();
-            }();
-            return to_dict(status);
-        },
+        "status", [](const block_sync& self) { return to_python(wait_for_status(self)); },
         "Lock state, offsets and levels, as a dict.");
 }
 

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/status_fields.h"
+
+#include <pmt/pmt.h>
+
+namespace gr::blindchan {
+
+struct dict_writer {
+    void operator()(const char* key, bool value) { add(key, pmt::from_bool(value)); }
+    void operator()(const char* key, std::int64_t value) { add(key, pmt::from_long(value)); }
+    void operator()(const char* key, std::uint64_t value) { add(key, pmt::from_uint64(value)); }
+    void operator()(const char* key, double value) { add(key, pmt::from_double(value)); }
+    void operator()(const char* key, gr_complex value) { add(key, pmt::from_complex(value)); }
+    void operator()(const char* key, const std::string& value) { add(key, pmt::intern(value)); }
+    void add(const char* key, const pmt::pmt_t& value)
+    {
+        dict = pmt::dict_add(dict, pmt::intern(key), value);
+    }
+
+    pmt::pmt_t& dict;
+};
+
+template <typename Status>
+pmt::pmt_t to_dict(const Status& status)
+{
+    pmt::pmt_t dict = pmt::make_dict();
+    each_field(status, dict_writer{dict});
+    return dict;
+}
+
+} // namespace gr::blindchan
