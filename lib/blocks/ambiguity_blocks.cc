@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/ambiguity_blocks.h>
 
-#include <gnuradio/blindchan/ambiguity.h>
-
 #include "blocks/grouped_block.h"
 #include "kernels/core/require.h"
 #include "kernels/core/vector_math.h"
+#include "kernels/packets/ambiguity.h"
 
 namespace gr::blindchan {
 namespace {

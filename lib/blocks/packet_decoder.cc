@@ -5,6 +5,7 @@
 #include "blocks/grouped_block.h"
 #include "blocks/noise_tag.h"
 #include "blocks/pmt_dict.h"
+#include "kernels/packets/packet_reader.h"
 
 namespace gr::blindchan {
 namespace {

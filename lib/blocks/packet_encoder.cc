@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/block_modulator.h>
-#include <gnuradio/blindchan/output_stage.h>
 #include <gnuradio/blindchan/packet_blocks.h>
-#include <gnuradio/blindchan/packet_writer.h>
 
 #include "blocks/grouped_block.h"
 #include "kernels/core/require.h"
 #include "kernels/packets/packet_format.h"
+#include "kernels/packets/packet_writer.h"
+#include "kernels/transmit/output_stage.h"
 
 namespace gr::blindchan {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindchan/packet_reader.h>
+#include <gnuradio/blindchan/block_format.h>
 
 #include <gnuradio/block.h>
 
@@ -21,7 +21,7 @@ public:
 };
 
 /*!
- * \brief packet_encoder, periodic_precoder, framer and output_stage in one block.
+ * \brief packet_encoder, periodic_precoder, framer, pulse shaping and a limiter in one block.
  *
  * Input: bytes. Output: samples with a magnitude of at most one.
  * A tag goes to the first sample of the block in which its byte begins, before the pulse's delay.
@@ -63,7 +63,10 @@ public:
      */
     static sptr
     make(const block_format& format, bool mmse = true, bool once = false, double sample_rate = 0);
-    /*! A dictionary of packet_status' members, and "failure": why no packet arrives, or "". */
+    /*!
+     * A dictionary: receiving, failure (why no packet arrives, or ""), packets, bytes,
+     * lost_packets, lost_bytes, losses, total_bytes, transfers and ignored_packets.
+     */
     virtual pmt::pmt_t status() const = 0;
 };
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/blindchan/ambiguity.h>
+#include "kernels/packets/ambiguity.h"
 
 #include "kernels/core/require.h"
 #include "kernels/core/vector_math.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/blindchan/packet_reader.h>
+#include "kernels/packets/packet_reader.h"
 
 #include "kernels/packets/packet_format.h"
 

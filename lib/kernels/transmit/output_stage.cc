@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/blindchan/output_stage.h>
+#include "kernels/transmit/output_stage.h"
 
 #include "kernels/core/require.h"
 #include "kernels/core/vector_math.h"

@@ -8,7 +8,7 @@
 namespace gr::blindchan {
 
 /*! The last step before a radio: pulse shaping and gain, then a limiter at a magnitude of one. */
-class BLINDCHAN_API output_stage {
+class output_stage {
 public:
     /*!
      * \param pulse the interpolating filter, gain included; a single tap is a plain gain

@@ -35,7 +35,7 @@ struct packet_status {
  * Data symbols to checked bytes: finds packet_writer's packets under any turn of the format's
  * symmetry, at any place in a block. What it puts out does not depend on how the input is cut.
  */
-class BLINDCHAN_API packet_reader {
+class packet_reader {
 public:
     class listener {
     public:

@@ -10,7 +10,7 @@ class crc;
 namespace gr::blindchan {
 
 /*! Bytes to data symbols, in scrambled packets that follow each other across block boundaries. */
-class BLINDCHAN_API packet_writer {
+class packet_writer {
 public:
     struct settings {
         int payload_len = 96; //!< bytes in every packet but a transfer's last

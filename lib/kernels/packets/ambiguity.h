@@ -12,7 +12,7 @@ namespace gr::blindchan {
  * Each symbol is turned on by the sector of the one sent before it, and keeps its place within
  * its own. Decoding turns it back, so soft values survive. One coder serves one direction.
  */
-class BLINDCHAN_API differential_coder {
+class differential_coder {
 public:
     /*! \throws std::invalid_argument if a point lies at zero, in no sector */
     explicit differential_coder(const block_format& format);
@@ -29,7 +29,7 @@ private:
 };
 
 /*! One known symbol at the start of every period-th block: the constellation's outermost point. */
-class BLINDCHAN_API sparse_pilot {
+class sparse_pilot {
 public:
     /*! \throws std::invalid_argument with the cause and the remedy */
     sparse_pilot(const block_format& format, int period);
