@@ -1,1 +1,1 @@
-"""What tests share: plain NumPy models that call none of our kernels, and flowgraph helpers."""
+"""What tests and measurements share: NumPy models of signals and receivers, and flowgraphs."""

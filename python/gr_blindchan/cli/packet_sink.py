@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from ..recordings import file_sink
-from ..recordings.source import WORK_DONE
+from ..recordings._source import WORK_DONE
 
 _OFFSET_KEY = pmt.intern("blindchan_offset")
 _KEPT_LOSSES = 10_000

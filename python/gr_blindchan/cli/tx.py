@@ -14,7 +14,7 @@ from gnuradio import gr
 
 from .._link import transmitter
 from ..recordings import file_sink, sigmf_sink
-from ..recordings.source import WORK_DONE
+from ..recordings._source import WORK_DONE
 from ..waveforms import Waveform, load_waveform
 from .outputs import check_outputs
 from .radios import add_radio_arguments, hertz, open_radio

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .datatype import Datatype
-from .recording import Recording
-from .track import Opener, Track, check_channels
+from ._datatype import Datatype
+from ._recording import Recording
+from ._track import Opener, Track, check_channels
 
 
 def _recording(path: Path, array: np.ndarray, opener: Opener, start: int) -> Recording:

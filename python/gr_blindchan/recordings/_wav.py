@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from .datatype import Datatype
-from .recording import Recording
-from .track import plain_track
+from ._datatype import Datatype
+from ._recording import Recording
+from ._track import plain_track
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that was killed, or wrote to a pipe

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from . import sigmf
-from .arrays import open_mat, open_npy
-from .datatype import ALIASES, Datatype
-from .recording import Recording
-from .track import Track, check_channels, plain_track
-from .wav import open_wav
+from . import _sigmf as sigmf
+from ._arrays import open_mat, open_npy
+from ._datatype import ALIASES, Datatype
+from ._recording import Recording
+from ._track import Track, check_channels, plain_track
+from ._wav import open_wav
 
 STANDARD_INPUT = "-"
 

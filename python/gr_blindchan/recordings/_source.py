@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .recording import Recording, RecordingReader
+from ._recording import Recording, RecordingReader
 
 WORK_DONE = -1
 # A call into Python costs as much as copying 50,000 samples, so files move in large pieces.

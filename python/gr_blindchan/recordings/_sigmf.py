@@ -12,9 +12,9 @@ from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .datatype import Datatype
-from .recording import Recording
-from .track import ARCHIVE_ERRORS, Opener, Track, check_channels, whole_samples
+from ._datatype import Datatype
+from ._recording import Recording
+from ._track import ARCHIVE_ERRORS, Opener, Track, check_channels, whole_samples
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

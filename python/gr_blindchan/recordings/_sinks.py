@@ -10,8 +10,8 @@ import numpy as np
 import numpy.typing as npt
 from gnuradio import gr
 
-from .sigmf import DATA, META, NAMESPACE
-from .source import WORK_DONE
+from ._sigmf import DATA, META, NAMESPACE
+from ._source import WORK_DONE
 
 _STANDARD_OUTPUT = 1
 

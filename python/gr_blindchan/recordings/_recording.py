@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .track import ARCHIVE_ERRORS, Track, TrackReader
+from ._track import ARCHIVE_ERRORS, Track, TrackReader
 
 _PIECE = 1 << 18
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .datatype import Datatype
+from ._datatype import Datatype
 
 MAX_CHANNELS = 16  # limits::antennas
 ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, LZMAError, EOFError)
