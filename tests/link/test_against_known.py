@@ -1,4 +1,4 @@
-"""The first twenty of the channels that figures.py runs a hundred of."""
+"""The first twenty of the channels that measurements/link_loss.py runs a hundred of."""
 
 import pytest
 

@@ -1,11 +1,11 @@
-"""Prints how often the blind chain matches a known channel: ./dev run python3 THIS [CHANNELS]"""
+"""Prints how often the blind chain matches a known channel. Usage: equalizer.py [CHANNELS]"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.chain_scores import CHAINS, loss_db
 

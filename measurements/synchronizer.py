@@ -1,8 +1,12 @@
 """Prints the table of docs/synchronizer.md."""
 
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.impairments import HACKRF
 from support.signals import gaussian
@@ -12,7 +16,7 @@ CHANNELS = 20
 BLOCKS = 400
 
 
-def errors(name, seed, snr_db):
+def errors(name: str, seed: int, snr_db: float) -> tuple[bool, float, float, float]:
     """Whether every block came out, the errors in Hz and ppm, and the loss in dB."""
     link = Link(name, seed, BLOCKS)
     frequency, ppm = link.rng.uniform(-1, 1, 2) * [100e3 / 8e6, 50]
@@ -31,7 +35,7 @@ def errors(name, seed, snr_db):
     )
 
 
-def nanoseconds_per_sample(link, samples):
+def nanoseconds_per_sample(link: Link, samples: np.ndarray) -> float:
     synchronizer = link.synchronizer()
     parts = np.array_split(samples.astype(np.complex64), 10, axis=-1)
     start = time.process_time()
@@ -40,7 +44,7 @@ def nanoseconds_per_sample(link, samples):
     return (time.process_time() - start) / (200 * samples.size) * 1e9
 
 
-def main():
+def main() -> None:
     print("waveform, SNR, complete; worst Hz, ppm, loss in dB")
     for name in WAVEFORMS:
         for snr_db in (8, 27):

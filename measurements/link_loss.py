@@ -1,11 +1,11 @@
-"""Prints the link's loss of MER and its lock time: ./dev run python3 tests/link/figures.py [N]"""
+"""Prints the link's loss of MER and its lock time. Usage: link_loss.py [CHANNELS]"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.link_scores import CASES, blocks_to_lock, loss_db
 from support.sync_cases import WAVEFORMS
