@@ -10,6 +10,8 @@
 #include <gnuradio/blindchan/make_estimator.h>
 #include <gnuradio/io_signature.h>
 
+#include <utility>
+
 namespace gr::blindchan {
 namespace {
 
@@ -19,6 +21,8 @@ constexpr std::uint64_t first_patience = 768;
 constexpr std::uint64_t most_patience = 1 << 16;
 // That is checked at fixed places in the input, so that the scheduler's cuts do not show.
 constexpr std::uint64_t check_samples = 8192;
+// Decisions that stop for longer than an audit of the equalizer's may mean a retune.
+constexpr std::uint64_t retune_blocks = 64;
 // Far below the noise of any radio, at any scale.
 constexpr double silent_db = -200;
 
@@ -91,11 +95,7 @@ private:
     {
         d_tags.forget_stranded(*d_sync);
         const link_status now = current_status();
-        if (now.symbols.locked_blocks != d_locked_blocks) {
-            d_locked_blocks = now.symbols.locked_blocks;
-            d_fruitful_at = d_blocks;
-            d_patience = first_patience;
-        } else if (now.sync.locked && d_blocks > d_fruitful_at + d_patience) {
+        if (now.sync.locked && d_blocks > d_fruitful_at + d_patience) {
             d_patience = std::min(2 * d_patience, most_patience);
             d_sync->restart(*this);
         }
@@ -121,6 +121,7 @@ private:
     void on_lock(const sync_status& status) override
     {
         d_fruitful_at = d_blocks;
+        d_was_decoding = false;
         emit_tag(d_blocks * d_data_len, tags::sync_key(), to_dict(status));
     }
 
@@ -132,9 +133,28 @@ private:
                        });
         d_blocks += blocks;
         d_equalizer.push(streams, blocks, *this);
+        note_decisions();
+        if (d_was_decoding && d_blocks > d_fruitful_at + retune_blocks) {
+            d_was_decoding = false;
+            d_sync->doubt_frequency();
+        }
     }
 
-    void on_loss() override { d_equalizer.finish(*this); }
+    void on_loss() override
+    {
+        d_equalizer.finish(*this);
+        note_decisions();
+    }
+
+    void note_decisions()
+    {
+        const std::uint64_t locked_blocks = d_equalizer.status().locked_blocks;
+        if (std::exchange(d_locked_blocks, locked_blocks) == locked_blocks)
+            return;
+        d_fruitful_at = d_blocks;
+        d_patience = first_patience;
+        d_was_decoding = true;
+    }
 
     std::unique_ptr<synchronizer> d_sync;
     equalizer d_equalizer;
@@ -146,6 +166,7 @@ private:
     std::uint64_t d_locked_blocks = 0;
     std::uint64_t d_fruitful_at = 0;
     std::uint64_t d_patience = first_patience;
+    bool d_was_decoding = false;
     bool d_ended_in_lock = false;
 };
 

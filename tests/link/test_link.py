@@ -93,6 +93,17 @@ def test_it_locks_again_after_lost_samples(name, tags):
     assert size < (400 + 30) * 104 / 8
 
 
+@every_waveform
+def test_it_locks_again_after_an_untagged_retune_by_whole_carriers(name):
+    receiver = bc.receiver(name)
+    samples = transmit(name)
+    samples[100_000:] = impairments.frequency_offset(samples[100_000:], -1 / 64)
+    data, _ = receive(receiver, over_the_air(samples))
+    ((start, size),) = receiver.status()["losses"]
+    assert data == FILE[:start] + FILE[start + size :]
+    assert size < 200 * 104 / 8
+
+
 def test_noise_gives_nothing_and_names_the_stage():
     receiver = bc.receiver("ofdm")
     data, messages = receive(receiver, signals.gaussian(np.random.default_rng(0), 300_000))

@@ -61,6 +61,9 @@ public:
     void finish(listener& output);
     /*! Samples were lost, or the lock is of no use: puts out what is held and searches anew. */
     void restart(listener& output);
+    /*! The blocks have stopped decoding: measures the frequency afresh, and ends a lock that has
+     * lost it. A listener may call this. */
+    void doubt_frequency();
 
     sync_status status() const;
     /*! Output streams: rx * samples_per_symbol. */

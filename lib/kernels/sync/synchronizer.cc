@@ -54,6 +54,12 @@ public:
         d_searcher.start_at(d_store.end());
     }
 
+    void doubt_frequency()
+    {
+        if (d_tracker)
+            d_tracker->doubt_frequency();
+    }
+
     sync_status status() const
     {
         sync_status status = d_status;
@@ -187,6 +193,11 @@ void synchronizer::finish(listener& output)
 void synchronizer::restart(listener& output)
 {
     d_engine->flush(output);
+}
+
+void synchronizer::doubt_frequency()
+{
+    d_engine->doubt_frequency();
 }
 
 sync_status synchronizer::status() const

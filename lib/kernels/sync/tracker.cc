@@ -58,6 +58,12 @@ bool tracker::can_step() const
     return d_view.can_render(d_next, std::max(blocks_to_check(), group_blocks) + 1);
 }
 
+void tracker::doubt_frequency()
+{
+    d_doubts_frequency = true;
+    d_next_check = d_blocks;
+}
+
 void tracker::check_frequency()
 {
     stretch signal{d_next, blocks_to_check(), d_front.flaws()};
@@ -74,8 +80,7 @@ void tracker::check_frequency()
     } else if (is_thorough) {
         d_is_lost = is_found;
     } else {
-        d_doubts_frequency = true;
-        d_next_check = d_blocks;
+        doubt_frequency();
     }
     // A signal too weak for the quick check would otherwise get the costly one every time.
     if (!d_doubts_frequency)

@@ -19,6 +19,8 @@ public:
     int next_blocks();
     /*! Learns from those blocks and moves past them. */
     void advance(int blocks);
+    /*! Has a whole window checked before the next blocks. */
+    void doubt_frequency();
 
     bool is_lost() const { return d_is_lost; }
     /*! Of the next block, in the input. */
