@@ -104,6 +104,15 @@ def test_it_locks_again_after_an_untagged_retune_by_whole_carriers(name):
     assert size < 200 * 104 / 8
 
 
+@pytest.mark.parametrize("block", [247, 1333])
+def test_ofdm_recovers_from_samples_lost_while_it_estimates_the_channel(block):
+    receiver = bc.receiver("ofdm")
+    samples = np.delete(transmit("ofdm"), [80 * block, 80 * block + 1])
+    data, _ = receive(receiver, over_the_air(samples))
+    assert receiver.status()["total_bytes"] == len(FILE)
+    assert len(FILE) - len(data) < 400 * 104 / 8
+
+
 def test_noise_gives_nothing_and_names_the_stage():
     receiver = bc.receiver("ofdm")
     data, messages = receive(receiver, signals.gaussian(np.random.default_rng(0), 300_000))

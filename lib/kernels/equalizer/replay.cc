@@ -79,6 +79,16 @@ std::size_t replay::good_end() const
     return end;
 }
 
+bool replay::worsens_after(std::size_t block) const
+{
+    const auto by_error = [](const outcome& a, const outcome& b) { return a.error < b.error; };
+    std::vector<outcome> sorted = d_outcomes;
+    std::sort(sorted.begin(), sorted.end(), by_error);
+    const auto worst = std::max_element(d_outcomes.begin() + static_cast<std::ptrdiff_t>(block),
+                                        d_outcomes.end(), by_error);
+    return worst->error > 4 * sorted[sorted.size() / 2].error + 1e-3F;
+}
+
 std::size_t replay::locked_before(std::size_t end) const
 {
     return std::count_if(d_outcomes.begin(), d_outcomes.begin() + static_cast<std::ptrdiff_t>(end),

@@ -262,6 +262,9 @@ private:
         report(is_locked || !found.failure.empty() ? found.failure : lost_lock);
         status.snr_db = snr_db_of(format, found.start.channel.state);
         d_is_passing = is_locked && d_follows && end == held;
+        // A change within the stretch hides in its error, and the track may follow it wrongly.
+        if (decoded.worsens_after(found.block))
+            d_passed = d_audit_interval - audit_blocks;
         release(decoded, end, output);
     }
 
