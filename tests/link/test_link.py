@@ -113,6 +113,13 @@ def test_ofdm_recovers_from_samples_lost_while_it_estimates_the_channel(block):
     assert len(FILE) - len(data) < 400 * 104 / 8
 
 
+def test_a_slip_of_the_blind_phase_costs_real_symbols_no_packet():
+    seed, data = 60, FILE[:3000]  # one in 150 slips while the channel is estimated
+    rng = np.random.default_rng(seed)
+    samples = impairments.phase_noise(rng, transmit("sc-real", data), 100 / 8e6)
+    assert receive(bc.receiver("sc-real"), over_the_air(samples, seed))[0] == data
+
+
 def test_noise_gives_nothing_and_names_the_stage():
     receiver = bc.receiver("ofdm")
     data, messages = receive(receiver, signals.gaussian(np.random.default_rng(0), 300_000))

@@ -8,6 +8,7 @@
 #include <cfloat>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan {
 namespace {
@@ -128,6 +129,26 @@ void stretch_fit::find_phases(stretch_channel& fit)
     scale(fit.gains.data(), fit.gains.data(), phasor(two_pi * turn / harmonic), fit.gains.size());
 }
 
+// The blind phase can slip within a stretch, which only the loaded block's real symbols show.
+gr_complex stretch_fit::best_turn(gr_complex gain, float usual_error)
+{
+    constexpr float proof = 10; // log likelihood
+    const int points_symmetry = d_format.constellation().symmetry();
+    const int turns = points_symmetry / d_format.symmetry();
+    if (turns < 2 || d_format.is_ofdm())
+        return gain;
+    gr_complex best = gain;
+    float least = d_detector.decide(gain).error() - proof * usual_error / d_spectra.bins;
+    for (int turn = 1; turn < turns; ++turn) {
+        const gr_complex turned = gain * phasor(two_pi * turn / points_symmetry);
+        if (const float error = d_detector.decide(turned).error(); error < least) {
+            least = error;
+            best = turned;
+        }
+    }
+    return best;
+}
+
 void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
 {
     d_detector.set_channel(fit.channel.state);
@@ -138,10 +159,12 @@ void stretch_fit::decide_all(stretch_channel& fit, bin_sums& first_half)
     };
     decision_sums all;
     repeat_count repeats(d_format);
-    fit.error = 0;
+    const float usual_error = std::exchange(fit.error, 0);
     fit.sums.clear();
     first_half.clear();
     each_block(fit.delay_rate, [&](int block) {
+        if (is_sure && d_free.motion)
+            fit.gains[block] = best_turn(fit.gains[block], usual_error);
         const decision_sums sums = d_detector.decide(fit.gains[block]);
         repeats.add(d_detector.decisions());
         all.cross += sums.cross;

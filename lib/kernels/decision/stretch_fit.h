@@ -57,6 +57,7 @@ private:
     void iterate(stretch_channel& fit);
     void move_level_to_channel(stretch_channel& fit);
     void settle(stretch_channel& fit);
+    gr_complex best_turn(gr_complex gain, float usual_error);
     void decide_all(stretch_channel& fit, bin_sums& first_half);
     void update(stretch_channel& fit, const bin_sums& first_half);
 
