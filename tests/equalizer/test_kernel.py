@@ -179,6 +179,19 @@ def test_the_two_sides_of_a_wide_notch_have_the_same_turn():
     assert wrong <= 2
 
 
+def test_notches_are_bridged_in_dab_blocks():
+    carriers = [*range(-768, 0), *range(1, 769)]
+    fmt = bc.block_format(2048, 504, carrier="ofdm", occupied_carriers=carriers)
+    wrong = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        taps, symbols = random_taps(rng, 41), random_symbols(rng, fmt, 76)
+        samples = propagate(rng, modulate(rng, fmt, symbols), taps, 15)
+        known = known_receiver.equalize(fmt, samples, taps, 10**-1.5)
+        wrong += mer_db(bc.equalizer(fmt).equalize(samples), symbols) < mer_db(known, symbols) - 1
+    assert wrong <= 1
+
+
 @pytest.mark.parametrize("name", ["sc", "ofdm"])
 @pytest.mark.parametrize(("block_len", "guard_len"), [(64, 4), (64, 8), (128, 16)])
 def test_a_channel_as_long_as_the_prefix_keeps_its_delay(name, block_len, guard_len):

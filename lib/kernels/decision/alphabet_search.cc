@@ -51,15 +51,6 @@ delay_prior flat_prior(int bins, int order)
     return prior;
 }
 
-// A profile's strong delays alone. A wrong turn in a null spreads weak ones far around them.
-delay_prior strong_delays(delay_prior profile, float threshold)
-{
-    const float bar = threshold * *std::max_element(profile.begin(), profile.end()) + FLT_MIN;
-    for (float& power : profile)
-        power = (power / bar) * std::min(1.0F, std::pow(power / bar, 2.0F)) + 1e-9F;
-    return profile;
-}
-
 // A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
 delay_prior main_cluster(const delay_prior& profile, int order)
 {
@@ -70,16 +61,6 @@ delay_prior main_cluster(const delay_prior& profile, int order)
     for (int delay = first; delay < first + span; ++delay)
         cluster[delay % bins] = profile[delay % bins];
     return cluster;
-}
-
-// The correlation of the response between carriers, by their distance.
-complex_vector carrier_correlation(const delay_prior& prior)
-{
-    const complex_vector powers(prior.begin(), prior.end());
-    complex_vector correlation(prior.size());
-    dft(static_cast<int>(prior.size())).forward(correlation.data(), powers.data());
-    scale(correlation.data(), correlation.data(), 1 / correlation[0].real(), prior.size());
-    return correlation;
 }
 
 class beam_search {

@@ -6,6 +6,8 @@
 #include <gnuradio/blindchan/block_format.h>
 
 #include <algorithm>
+#include <cfloat>
+#include <cmath>
 
 namespace gr::blindchan {
 
@@ -55,5 +57,24 @@ private:
     dft d_dft;
     complex_vector d_taper;
 };
+
+/*! A profile's strong delays alone. A wrong turn in a null spreads weak ones far around them. */
+inline std::vector<float> strong_delays(std::vector<float> profile, float threshold)
+{
+    const float bar = threshold * *std::max_element(profile.begin(), profile.end()) + FLT_MIN;
+    for (float& power : profile)
+        power = (power / bar) * std::min(1.0F, std::pow(power / bar, 2.0F)) + 1e-9F;
+    return profile;
+}
+
+/*! The correlation of the response between carriers, by their distance. */
+inline complex_vector carrier_correlation(const std::vector<float>& prior)
+{
+    const complex_vector powers(prior.begin(), prior.end());
+    complex_vector correlation(prior.size());
+    dft(static_cast<int>(prior.size())).forward(correlation.data(), powers.data());
+    scale(correlation.data(), correlation.data(), 1 / correlation[0].real(), prior.size());
+    return correlation;
+}
 
 } // namespace gr::blindchan

@@ -2,13 +2,14 @@
 #include "kernels/decision/notch_turns.h"
 
 #include "kernels/core/linear_algebra.h"
+#include "kernels/decision/notch_bridge.h"
 
 #include <cmath>
 
 namespace gr::blindchan {
 namespace {
 
-// The cost grows with the cube of the carriers. In longer blocks, the search's own prior must do.
+// The cost grows with the cube of the carriers. Longer blocks go to bridge_notches().
 constexpr std::size_t most_carriers = 128;
 constexpr int most_notches = 4;
 constexpr int learning_steps = 10;
@@ -89,8 +90,10 @@ best_model(const complex_matrix& paths, complex_matrix gains, Eigen::Index first
 bool mend_notch_turns(const block_format& format, const bin_sums& sums, learned_channel& channel)
 {
     const std::vector<int> band = bins_across_band(format);
-    if (band.size() > most_carriers || channel.state.noise.size() > 1 || format.symmetry() < 2)
+    if (channel.state.noise.size() > 1 || format.symmetry() < 2)
         return false;
+    if (band.size() > most_carriers)
+        return bridge_notches(format, sums.blocks, channel.state);
     complex_vector& response = channel.state.response;
     const double noise = channel.state.noise[0];
     const double spacing = std::pow(format.constellation().min_distance(), 2);
