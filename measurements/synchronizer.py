@@ -1,7 +1,6 @@
 """Prints the table of docs/synchronizer.md."""
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.impairments import HACKRF
-from support.signals import gaussian
 from support.sync_cases import WAVEFORMS, Link
 
 CHANNELS = 20
@@ -35,26 +33,12 @@ def errors(name: str, seed: int, snr_db: float) -> tuple[bool, float, float, flo
     )
 
 
-def nanoseconds_per_sample(link: Link, samples: np.ndarray) -> float:
-    synchronizer = link.synchronizer()
-    parts = np.array_split(samples.astype(np.complex64), 10, axis=-1)
-    start = time.process_time()
-    for part in parts * 200:
-        synchronizer.synchronize(part, last=False)
-    return (time.process_time() - start) / (200 * samples.size) * 1e9
-
-
 def main() -> None:
     print("waveform, SNR, complete; worst Hz, ppm, loss in dB")
     for name in WAVEFORMS:
         for snr_db in (8, 27):
             complete, *rest = np.transpose([errors(name, s, snr_db) for s in range(CHANNELS)])
             print(name, snr_db, int(complete.sum()), *np.max(rest, axis=1).round(2))
-    print("waveform, CPU ns per sample locked, searching")
-    for name, (_, sps) in WAVEFORMS.items():
-        link = Link(name, 0, 1250 // sps)
-        streams = link.receive(snr_db=25, **HACKRF), gaussian(link.rng, 100_000)
-        print(name, *(f"{nanoseconds_per_sample(link, samples):.1f}" for samples in streams))
 
 
 if __name__ == "__main__":
