@@ -73,3 +73,9 @@ def test_amleh(guard, figure):
         samples += sim.tones(rng, rng.random(19), samples.shape[1], 100)
         errors.append(sim.nmse_db(estimator.estimate(samples), taps))
     assert np.median(errors) < figure + 1
+
+
+def test_fang_keeps_a_right_order_in_noise():
+    """His plain algorithm reaches -11.8 dB here; dropping true taps would cost 5 dB."""
+    fmt = bc.block_format(16, 4, carrier="ofdm", constellation="bpsk")
+    assert mean_error_db(bc.make_estimator("repetition", fmt, 4, rx=2), FANG, 10, 10) < -11.8 + 1

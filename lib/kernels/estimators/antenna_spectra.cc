@@ -167,6 +167,13 @@ double antenna_spectra::description_length(const fit& tried, double blocks) cons
     return tried.misfit + tried.order * d_rx * std::log(1 + blocks * d_format.active_bins().size());
 }
 
+// A common factor with an echo at -20 dB adds 0.01 per observation; chance adds a few in all.
+bool antenna_spectra::is_clearly_worse(const fit& tried, const fit& other, double blocks) const
+{
+    const double observations = blocks * d_format.active_bins().size();
+    return !(tried.misfit < other.misfit + std::max(0.01 * observations, 12.0));
+}
+
 // Too few taps leave a residual. Too many admit a common factor, which the cross relation cannot
 // see but which spoils the power spectrum. The likelihood counts both.
 antenna_spectra::fit antenna_spectra::search_orders(const in_band_minimizer& minimizer,
@@ -210,10 +217,7 @@ antenna_spectra::fit antenna_spectra::solve(double blocks)
         if (earlier < start)
             best = search_orders(minimizer, earlier, best, blocks);
     }
-
-    // A common factor with an echo at -20 dB adds 0.01 per observation; chance adds a few in all.
-    const double clear_loss = std::max(0.01 * observations, 12.0);
-    return d_order_is_given && longest.misfit < best.misfit + clear_loss ? longest : best;
+    return d_order_is_given && !is_clearly_worse(longest, best, blocks) ? longest : best;
 }
 
 } // namespace gr::blindchan

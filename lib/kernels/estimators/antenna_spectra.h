@@ -39,6 +39,8 @@ public:
     fit assess(const eigenpairs<complex_matrix>& minimum, double blocks);
     /*! The misfit, plus a price for each tap. The lowest is the best. */
     double description_length(const fit& tried, double blocks) const;
+    /*! Whether a fit explains the spectra less well than another, by more than chance. */
+    bool is_clearly_worse(const fit& tried, const fit& other, double blocks) const;
 
 private:
     complex_matrix cross_relation_cost();

@@ -99,6 +99,12 @@ private:
                 d_spectra.description_length(best.fit, weight()))
                 best = std::move(tried);
         }
+        // An order that was given stands, unless this method's own fit shows it to be too high.
+        if (order() && best.fit.order < *order() && !best.fit.explains_spectrum) {
+            candidate given = solve_at(*order());
+            if (!d_spectra.is_clearly_worse(given.fit, best.fit, weight()))
+                best = std::move(given);
+        }
 
         channel_estimate estimate =
             estimate_from(best.minimum.vectors * std::sqrt(proposed.signal_power), rx(),
