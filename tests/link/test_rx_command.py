@@ -122,3 +122,14 @@ def test_refusals(options, message, capfd):
     (line,) = capfd.readouterr().err.splitlines()
     assert message in line
     assert not os.path.exists("out")
+
+
+@pytest.mark.parametrize("name", ["ofdm", "sc-zp"])
+def test_symbols_alone_are_those_of_the_links_receiver(name, capfd):
+    sent = transmit("--waveform", name)
+    air = np.pad(sent, 5000) + 0.01 * signals.gaussian(np.random.default_rng(0), len(sent) + 10_000)
+    assert receive(air, capfd, "--waveform", name, "--symbols", "with.cf32")[0] == 0
+    assert main(f"rx air.cf32 --waveform {name} --symbols alone.cf32".split()) == 0
+    assert Path("alone.cf32").read_bytes() == Path("with.cf32").read_bytes()
+    assert main(f"rx air.cf32 --waveform {name} --constellation bpsk".split()) == 1
+    assert "fit the constellation" in capfd.readouterr().err

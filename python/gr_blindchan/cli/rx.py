@@ -9,14 +9,14 @@ from typing import Any
 from _blindchan import block_format
 
 from ..recordings import recording_source
-from ..waveforms import load_waveform
+from ..waveforms import Waveform, load_waveform
 from .errors import CommandError, describe
 from .format_options import add_format_arguments, format_changes, whole_number
 from .outputs import check_outputs, write_json
 from .radios import add_radio_arguments, radio_source
 from .recording_options import add_recording_arguments, open_source
 from .running import run_flowgraph
-from .rx_chain import SymbolChain
+from .rx_chain import DemodulatorChain, SymbolChain, stage_flags
 from .rx_link import LinkChain
 
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 
         figures.check_figure_path(args.plot)
     fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
-    chain = (LinkChain if args.output else SymbolChain)(source, fmt, waveform, args)
+    chain = _chain_for(args, waveform)(source, fmt, waveform, args)
 
     early_end = run_flowgraph(chain, source, chain.sinks, chain.status_line)
     report = _report(chain, source, args.skip)
@@ -93,6 +93,13 @@ def run(args: argparse.Namespace) -> int:
         warnings.warn(f"{unlocked} blocks came out with no lock; distrust them", stacklevel=1)
     print(_summary(report), file=sys.stderr if {"-", "/dev/stdout"} & set(outputs) else sys.stdout)
     return 0
+
+
+def _chain_for(args: argparse.Namespace, waveform: Waveform | None) -> type[SymbolChain]:
+    if args.output:
+        return LinkChain
+    is_link = waveform and waveform.payload_len
+    return DemodulatorChain if is_link and not (args.plot or stage_flags(args)) else SymbolChain
 
 
 def _report(chain: SymbolChain, source: recording_source, skip: int) -> dict[str, Any]:

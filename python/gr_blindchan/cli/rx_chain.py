@@ -4,13 +4,27 @@ import argparse
 from typing import Any
 
 import numpy as np
-from _blindchan import block_sync, channel_estimator, fde_equalizer, make_estimator
+from _blindchan import (
+    block_sync,
+    channel_estimator,
+    fde_equalizer,
+    link_demodulator,
+    make_estimator,
+)
 from gnuradio import gr
 
 from ..recordings import file_sink, recording_source
 from .format_options import given_options
 
 _EXCERPT_ITEMS = 8000
+_STAGE_OPTIONS = ("order", "window", "forgetting", "repetitions", "stack", "mode", "combining")
+_STAGE_SWITCHES = ("refine", "track")
+
+
+def stage_flags(args: argparse.Namespace) -> list[str]:
+    """The flags given that only the separate estimator and equalizer have."""
+    given = given_options(args, *_STAGE_OPTIONS, *_STAGE_SWITCHES)
+    return [f"--no-{name}" if name in _STAGE_SWITCHES else f"--{name}" for name in given]
 
 
 class excerpt_sink(gr.sync_block):
@@ -85,7 +99,9 @@ class SymbolChain(gr.top_block):
             return timing["failure"]
         if 2 * quality["locked_blocks"] > quality["blocks"]:
             return ""
-        return quality["failure"] or (
+        # A demodulator's failure is that of its first stage, which may be the signal's end.
+        is_of_channel = quality.get("stage", "channel") == "channel"
+        return (is_of_channel and quality["failure"]) or (
             f"only {quality['locked_blocks']} of {quality['blocks']} blocks fit the constellation; "
             "check the format, or choose one burst with --skip and --count"
         )
@@ -104,3 +120,30 @@ class SymbolChain(gr.top_block):
         if fmt.carrier == "ofdm":
             slots = np.fft.fft(slots, norm="ortho")
         return slots[:, fmt.data_slots], self._after.last()
+
+
+class DemodulatorChain(SymbolChain):
+    """`link_demodulator` in place of the three blocks: it estimates only while it has no lock."""
+
+    def __init__(
+        self, source: recording_source, fmt: Any, waveform: Any, args: argparse.Namespace
+    ) -> None:
+        gr.top_block.__init__(self, "blindchan rx")
+        self.format = fmt
+        self.synchronizer = self.equalizer = link_demodulator(
+            fmt,
+            method=args.method or waveform.method,
+            rx=source.recording.channels,
+            samples_per_symbol=waveform.samples_per_symbol,
+            **given_options(args, "max_frequency_offset"),
+        )
+        for port in range(source.recording.channels):
+            self.connect((source, port), (self.equalizer, port))
+        self._connect_outputs(args, None, self.equalizer)
+
+    def method(self) -> str | None:
+        return self.equalizer.method()
+
+    def status_line(self) -> str:
+        is_estimating = self.equalizer.status()["stage"] == "channel"
+        return "estimating" if is_estimating else super().status_line()

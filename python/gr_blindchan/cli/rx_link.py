@@ -12,10 +12,8 @@ from .._link import receiver
 from ..waveforms import Waveform, load_waveform
 from .format_options import given_options
 from .packet_sink import packet_sink
-from .rx_chain import SymbolChain
+from .rx_chain import SymbolChain, stage_flags
 
-_SYMBOL_OPTIONS = ("order", "window", "forgetting", "repetitions", "stack", "mode", "combining")
-_SYMBOL_SWITCHES = ("refine", "track")
 _COUNTS = ("packets", "bytes", "lost_packets", "lost_bytes", "total_bytes", "ignored_packets")
 _NAMED_LOSSES = 8
 _POLL_SECONDS = 0.1
@@ -25,8 +23,7 @@ class LinkChain(SymbolChain):
     """`receiver` in place of the three separate blocks. Its demodulator reports for them."""
 
     def __init__(self, source: Any, fmt: Any, waveform: Any, args: argparse.Namespace) -> None:
-        if unused := given_options(args, *_SYMBOL_OPTIONS, *_SYMBOL_SWITCHES):
-            flags = [f"--no-{name}" if name in _SYMBOL_SWITCHES else f"--{name}" for name in unused]
+        if flags := stage_flags(args):
             raise ValueError(
                 f"the link's receiver has no {', '.join(flags)}; leave that or --output out"
             )
