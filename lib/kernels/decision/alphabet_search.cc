@@ -19,6 +19,8 @@ constexpr int memory = 16;
 constexpr std::size_t beam_width = 32;
 // In nats behind the best path. On strong carriers it leaves only a few in the beam.
 constexpr float hopeless = 40;
+// The price of passing over a carrier that fits no smooth channel, as a pilot at another level.
+constexpr float outlier = 16;
 // The share of a real channel's power that no short filter explains.
 constexpr float model_error = 3e-4F;
 
@@ -213,6 +215,10 @@ private:
                                       static_cast<int>(parent), choice.gain});
                 bar = std::min(bar, cost + hopeless);
             }
+            const float passed = beam[parent].cost - beam[0].cost + outlier +
+                                 (expected_power - std::norm(along)) / guess.variance;
+            if (index > 0 && passed < bar)
+                longer.push_back({passed, static_cast<int>(parent), along});
         }
         longer.erase(std::remove_if(longer.begin(), longer.end(),
                                     [bar](const path& each) { return each.cost > bar; }),
