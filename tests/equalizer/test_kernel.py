@@ -204,3 +204,28 @@ def test_a_channel_as_long_as_the_prefix_keeps_its_delay(name, block_len, guard_
         got = bc.equalizer(fmt).equalize(samples, bc.channel_estimate(taps))
         known = known_receiver.equalize(fmt, samples, taps, 10**-2.5)
         assert mer_db(got, symbols) > mer_db(known, symbols) - 0.5, seed
+
+
+@pytest.mark.parametrize(("constellation", "guard"), [("bpsk", "cp"), ("qam16", "zp")])
+def test_a_poor_estimate_does_not_leave_a_poor_lock(constellation, guard):
+    fmt = bc.block_format(48, 16, guard, constellation=constellation)
+    estimator = bc.make_estimator("min_variance", fmt, rx=2)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        taps, symbols = random_taps(rng, 3, 2), random_symbols(rng, fmt, 60)
+        samples = propagate(rng, modulate(rng, fmt, symbols), taps, 30)
+        got = bc.equalizer(fmt, rx=2).equalize(samples, estimator.estimate(samples))
+        known = known_receiver.equalize(fmt, samples, taps, 1e-3)
+        assert mer_db(got, symbols) > mer_db(known, symbols) - 1.5, seed
+
+
+def test_the_blocks_of_a_short_burst_share_one_turn():
+    fmt = bc.block_format(48, 16, "zp")
+    estimator = bc.make_estimator("min_variance", fmt, rx=2)
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        taps = np.pad(random_taps(rng, 8, 2), [(0, 0), (seed % 7, 0)])
+        symbols = random_symbols(rng, fmt, 60)
+        samples = propagate(rng, modulate(rng, fmt, symbols), taps, 12)
+        got = bc.equalizer(fmt, rx=2).equalize(samples, estimator.estimate(samples))
+        assert mer_db(got, symbols) > 8, seed

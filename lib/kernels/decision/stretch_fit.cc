@@ -36,6 +36,24 @@ regular_blocks(const block_format& format, const antenna_samples& samples, stret
     return regular;
 }
 
+// Decisions from a poor start can pull a block, or the rate of turning, a whole symmetry away. The
+// fit is as good, but the symbols would come out turned against each other.
+void remove_slips(complex_vector& gains, int symmetry)
+{
+    const double period = two_pi / symmetry;
+    const auto step_to = [&](std::size_t block) {
+        return std::arg(gains[block] * std::conj(gains[block - 1]));
+    };
+    gr_complex steps = 0;
+    for (std::size_t block = 1; block < gains.size(); ++block)
+        steps += phasor(symmetry * step_to(block));
+    const double rate = std::arg(steps) / symmetry;
+    const gr_complex middle = gains[gains.size() / 2];
+    for (std::size_t block = 1; block < gains.size(); ++block)
+        gains[block] *= phasor(period * std::round((rate - step_to(block)) / period));
+    scale(gains.data(), gains.data(), middle / gains[gains.size() / 2], gains.size());
+}
+
 } // namespace
 
 double stretch_channel::phase_rate() const
@@ -286,6 +304,9 @@ stretch_channel stretch_fit::from(complex_vector response, float noise)
 void stretch_fit::finish(stretch_channel& fit)
 {
     channel_state& state = fit.channel.state;
+    // On OFDM a BPSK header fits 45 degrees off, and would pass a slip on to the blocks after it.
+    if (!d_format.is_ofdm() && is_locked(fit))
+        remove_slips(fit.gains, d_format.symmetry());
     const body_window window = d_learner.best_window(state, d_leakage);
     if (window.begin != d_window.begin || window.end != d_window.end) {
         state.window = d_window = window;

@@ -69,6 +69,12 @@ public:
     }
 
 private:
+    // Decisions from a poor start can settle just inside the lock, far from the channel.
+    bool is_beyond_doubt() const
+    {
+        return is_locked() && error() < 0.25F * lock_share * blind_error(d_format);
+    }
+
     void consider(const complex_vector& response, float noise)
     {
         stretch_channel fit = d_fitter.from(response, noise);
@@ -83,9 +89,9 @@ private:
     void try_fourth_order(const complex_vector& estimated)
     {
         const int taps = std::min(d_format.guard_len() + 3, d_format.block_len());
-        if (!is_locked() && !estimated.empty())
+        if (!is_beyond_doubt() && !estimated.empty())
             consider(fourth_order_equalize(d_fitter.spectra(), taps, 12, estimated).response, 0);
-        if (!is_locked())
+        if (!is_beyond_doubt())
             consider(fourth_order_equalize(d_fitter.spectra(), taps, 24).response, 0);
     }
 
