@@ -104,7 +104,7 @@ def test_it_locks_again_after_an_untagged_retune_by_whole_carriers(name):
     assert size < 200 * 104 / 8
 
 
-@pytest.mark.parametrize("block", [247, 1333])
+@pytest.mark.parametrize("block", [200, 247, 1316, 1333])
 def test_ofdm_recovers_from_samples_lost_while_it_estimates_the_channel(block):
     receiver = bc.receiver("ofdm")
     samples = np.delete(transmit("ofdm"), [80 * block, 80 * block + 1])

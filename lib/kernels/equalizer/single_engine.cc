@@ -263,7 +263,8 @@ private:
         status.snr_db = snr_db_of(format, found.start.channel.state);
         d_is_passing = is_locked && d_follows && end == held;
         // A change within the stretch hides in its error, and the track may follow it wrongly.
-        if (decoded.worsens_after(found.block))
+        const float least = std::min(d_tracker.state().error, before ? before->error : INFINITY);
+        if (decoded.worsens_after(found.block) || found.start.error > 1.5F * least + 1e-3F)
             d_passed = d_audit_interval - audit_blocks;
         release(decoded, end, output);
     }
