@@ -81,12 +81,14 @@ std::size_t replay::good_end() const
 
 bool replay::worsens_after(std::size_t block) const
 {
-    const auto by_error = [](const outcome& a, const outcome& b) { return a.error < b.error; };
     std::vector<outcome> sorted = d_outcomes;
-    std::sort(sorted.begin(), sorted.end(), by_error);
-    const auto worst = std::max_element(d_outcomes.begin() + static_cast<std::ptrdiff_t>(block),
-                                        d_outcomes.end(), by_error);
-    return worst->error > 4 * sorted[sorted.size() / 2].error + 1e-3F;
+    std::sort(sorted.begin(), sorted.end(),
+              [](const outcome& a, const outcome& b) { return a.error < b.error; });
+    const float bar = 4 * sorted[sorted.size() / 2].error + 1e-3F;
+    // A track learns nothing from bad blocks, such as the headers of framed OFDM.
+    return std::any_of(
+        d_outcomes.begin() + static_cast<std::ptrdiff_t>(block), d_outcomes.end(),
+        [bar](const outcome& each) { return each.kind != verdict::bad && each.error > bar; });
 }
 
 std::size_t replay::locked_before(std::size_t end) const

@@ -30,7 +30,7 @@ public:
 
     /*! One past the last block that was good. */
     std::size_t good_end() const;
-    /*! Whether a block from this one on fits far worse than most do. */
+    /*! Whether a usable block from this one on fits far worse than most do. */
     bool worsens_after(std::size_t block) const;
     std::size_t locked_before(std::size_t end) const;
     const gr_complex* symbols() const { return d_symbols.data(); }
