@@ -16,9 +16,14 @@ print("|---|---|---|---|---|---|")
 for name in WAVEFORMS:
     for case in CASES:
         losses = np.array([loss_db(name, seed, *case) for seed in range(channels)])
-        locks = np.max([blocks_to_lock(name, seed, *case) for seed in range(channels // 5)], axis=0)
+        locks = np.array([blocks_to_lock(name, seed, *case) for seed in range(channels // 5)])
+        slowest = [
+            f"{np.max(times, where=times <= 400, initial=0):.0f}"
+            + (f", and {np.sum(times > 400)} over 400" if np.any(times > 400) else "")
+            for times in locks.T
+        ]
         print(
             f"| `{name}` | {case[0]}, {case[1]} dB | {np.sum(losses < 1.5)} of {channels} "
-            f"| {np.median(losses):.2f} dB | {locks[0]:.0f} | {locks[1]:.0f} |",
+            f"| {np.median(losses):.2f} dB | {slowest[0]} | {slowest[1]} |",
             flush=True,
         )

@@ -39,10 +39,12 @@ class paused_source(gr.sync_block):
         self.samples, self.allowed = samples, 0
 
     def work(self, input_items, output_items):
+        # After a call that gives nothing, the scheduler would wait a quarter of a second.
+        deadline = time.monotonic() + 0.1
+        while self.nitems_written(0) == self.allowed and time.monotonic() < deadline:
+            time.sleep(0.0005)
         piece = self.samples[self.nitems_written(0) : self.allowed][: len(output_items[0])]
         output_items[0][: len(piece)] = piece
-        if not len(piece):
-            time.sleep(0.0005)
         return len(piece)
 
 

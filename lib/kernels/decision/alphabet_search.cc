@@ -18,8 +18,7 @@ namespace {
 constexpr int memory = 16;
 constexpr std::size_t beam_width = 32;
 // In nats behind the best path. On strong carriers it leaves only a few in the beam.
-// Costs are too sure of themselves where headers are among the blocks, so the margin is wide.
-constexpr float hopeless = 400;
+constexpr float hopeless = 40;
 // The price of passing over a carrier that fits no smooth channel, as a pilot at another level.
 constexpr float outlier = 16;
 // The share of a real channel's power that no short filter explains.
