@@ -19,9 +19,10 @@ pmt::pmt_t to_dict(const packet_status& status)
         pmt::vector_set(losses, i,
                         pmt::make_tuple(pmt::from_uint64(status.losses[i].offset),
                                         pmt::from_uint64(status.losses[i].bytes)));
-    const char* failure = status.receiving ? ""
-                                           : "no packet passes its check; use the transmitter's "
-                                             "waveform and constellation, or raise the SNR";
+    const char* failure = status.receiving
+                              ? ""
+                              : "no packet passes its check; use the transmitter's waveform, raise "
+                                "the SNR, or widen the frequency search";
     return dict_of({
         {"receiving", pmt::from_bool(status.receiving)},
         {"failure", pmt::intern(failure)},
