@@ -1,10 +1,12 @@
 """Short runs of the scripts behind docs/link-figures.md."""
 
+import os
 import re
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 MEASUREMENTS = Path(__file__).parents[2] / "measurements"
 
@@ -30,8 +32,10 @@ def test_goodput_beats_the_stock_ofdm_blocks(tmp_path):
 def test_a_long_stream_has_no_slip_and_flat_memory(tmp_path):
     """At 40 ppm the clocks drift apart by one block in two million symbols."""
     code, output = measure("long_stream.py", "--samples 6e6", tmp_path)
+    assert len(re.findall(r"locks 1, (\S+) of \1 bytes right", output)) == 5, output
+    if "asan" in os.environ.get("LD_PRELOAD", ""):
+        pytest.skip("AddressSanitizer keeps freed memory, so the memory cannot be judged")
     assert code == 0, output
-    assert len(re.findall(r"locks 1, (\S+) of \1 bytes right", output)) == 5
 
 
 def test_a_clock_that_cannot_be_followed_fails_that_check(tmp_path):
