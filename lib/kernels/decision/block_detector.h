@@ -11,6 +11,8 @@ namespace gr::blindchan {
 float blind_error(const block_format& format);
 /*! Decisions count as locked below this share of it: from 6 dB with QPSK, 13 dB with 16QAM. */
 constexpr float lock_share = 0.64F;
+/*! Above this share of it, a single block is of no use. */
+constexpr float bad_block_share = 0.9F;
 
 /*! Equalizes one block at a time, decides it, and sums what it shows of the channel. */
 class block_detector {

@@ -254,7 +254,7 @@ private:
                 const float misfit = d_detector.detect(symbols, spectra.at(block), d_phases,
                                                        is_blind && settings.track);
                 error += std::min(misfit, 2 * bound) / spectra.blocks;
-                fitting += misfit < 0.9F * bound ? 1 : 0;
+                fitting += misfit < bad_block_share * bound ? 1 : 0;
                 if (pass < refits && misfit < 1.4F * bound)
                     d_detector.learn(spectra.at(block), d_phases);
             }

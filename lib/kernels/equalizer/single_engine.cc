@@ -200,19 +200,17 @@ private:
             return;
         const antenna_samples samples = d_held.samples();
         std::optional<track> before;
-        std::optional<track> continued;
         replay old(format, held);
         if (d_tracker.is_running()) {
             before = d_tracker.state();
             if (!settings.causal)
                 old.forward(d_tracker, samples, 0, held);
-            if (d_tracker.is_locked() && d_follows)
-                continued = d_tracker.state();
         }
+        const bool still_follows = d_follows && d_tracker.is_locked();
         std::optional<acquisition> found =
             acquire(format, settings, d_held, estimate,
                     before ? &d_tracker.state().channel.state : nullptr);
-        if (continued && (settings.causal || !found || !found->failure.empty())) {
+        if (still_follows && (settings.causal || !found || !found->failure.empty())) {
             report("");
             d_is_passing = true;
             return release(old, held, output);

@@ -12,9 +12,8 @@ namespace {
 // Blocks per update of the channel. Fewer would follow faster fading, at more cost and noise.
 constexpr int update_blocks = 16;
 constexpr int updates_per_review = 8;
-// Shares of blind_error(): above these a lock ends, and a single block is of no use.
+// Above this share of blind_error() a lock ends.
 constexpr float unlock_share = 0.75F;
-constexpr float bad_block_share = 0.9F;
 
 // A BPSK header among QPSK blocks fits two of the points, at a gain that is not the channel's.
 bool lie_on_a_line(const block_format& format, const complex_vector& decisions)
