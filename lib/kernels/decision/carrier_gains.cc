@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/decision/carrier_gains.h"
 
+#include "kernels/core/mth_power.h"
 #include "kernels/decision/band_profile.h"
-#include "kernels/decision/blind_phase.h"
 #include "kernels/decision/slicer.h"
 
 #include <algorithm>

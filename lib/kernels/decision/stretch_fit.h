@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/decision/blind_phase.h"
+#include "kernels/core/mth_power.h"
 #include "kernels/decision/block_detector.h"
 #include "kernels/decision/channel_learner.h"
 #include "kernels/decision/guard_leakage.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/decision/blind_phase.h"
+#include "kernels/core/mth_power.h"
 
 #include <algorithm>
 #include <cmath>
