@@ -35,17 +35,17 @@ BAD_FILES = [
     ("r.sigmf", bytes(10240), "holds 0 recordings"),
     ("r.wav", b"no wave" * 10, "is not a WAV file"),
     ("r.wav", b"RIFF\0\0\0\0WAVEfmt ", "lacks its format"),
-    ("r.wav", saved(scipy.io.wavfile.write, 8000, np.ones(99, np.int16)), "give stereo"),
+    ("r.wav", saved(scipy.io.wavfile.write, 8000, np.ones((9, 3), np.int16)), "give mono"),
     ("r.npy", b"no array" * 10, "is not a whole .npy array"),
     ("r.npy", saved(np.save, SAMPLES)[:-100], "is not a whole .npy array"),
     ("r.npy", saved(np.save, np.array([{}])), "is not a whole .npy array"),
-    ("r.npy", saved(np.save, SAMPLES.real), "holds float64 values"),
+    ("r.npy", saved(np.save, SAMPLES != 0), "holds bool values"),
     ("r.npy", saved(np.save, SAMPLES[:, :0]), "holds no samples"),
     ("r.npy", saved(np.save, SAMPLES.reshape(2, 5, 10)), "has 3 axes"),
     ("r.npy", saved(np.save, np.ones((17, 20), complex)), "has 17 channels"),
     ("r.mat", b"no matrix" * 20, "is not a whole .mat file"),
     ("r.mat", b"MATLAB 7.3".ljust(124) + b"\0\2IM", "save it with -v7"),
-    ("r.mat", saved(scipy.io.savemat, {"x": SAMPLES.real}), "has no complex array"),
+    ("r.mat", saved(scipy.io.savemat, {"x": "text"}), "has no array of samples"),
     ("r.mat", saved(scipy.io.savemat, {"x": SAMPLES, "y": SAMPLES}), "choose with --variable"),
 ]
 
@@ -60,7 +60,6 @@ def test_a_bad_file(blindchan, tmp_path, name, content, cause):
     "key, value, cause",
     [
         ("core:datatype", "cf24_le", "unknown datatype 'cf24_le'"),
-        ("core:datatype", "rf32_le", "holds real samples"),
         ("core:datatype", None, "core:datatype"),
         ("core:num_channels", 0, "has 0 channels"),
         ("core:num_channels", 10**9, "give 1 to 16 antennas"),

@@ -14,16 +14,20 @@ from ._track import Opener, Track, check_channels
 def _recording(path: Path, array: np.ndarray, opener: Opener, start: int) -> Recording:
     """`array` is contiguous, in either order, and its bytes stand at `start` in the file."""
     name = str(path)
-    if array.dtype.kind != "c" or array.itemsize > 16:
+    is_real = array.dtype.kind != "c"
+    width = array.itemsize if is_real else array.itemsize // 2
+    if array.dtype.kind not in "cfiu" or width > 8:
         raise ValueError(f"{name} holds {array.dtype.name} values; save complex samples, I + jQ")
     array = np.atleast_2d(array.squeeze())
+    if is_real and min(array.shape) > 1:
+        raise ValueError(f"{name} holds several rows of real values; save I + jQ, or one row")
     if array.ndim > 2:
         raise ValueError(f"{name} has {array.ndim} axes; save [antenna, sample] or its transpose")
     if array.size == 0:
         raise ValueError(f"{name} holds no samples; record it again")
     rows, columns = array.shape if array.flags.c_contiguous else array.shape[::-1]
     check_channels(name, min(rows, columns))
-    datatype = Datatype("f", array.itemsize // 2, array.dtype.str[0])
+    datatype = Datatype(array.dtype.kind.replace("c", "f"), width, array.dtype.str[0], is_real)
     if columns < rows:
         return Recording(name, [Track(name, opener, datatype, columns, [(start, rows)])], [path])
     starts = [start + row * columns * array.itemsize for row in range(rows)]
@@ -53,14 +57,16 @@ def open_mat(path: Path, variable: str | None) -> Recording:
     arrays = {
         name: value
         for name, value in content.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind == "c" and value.size > 1
+        if isinstance(value, np.ndarray) and value.dtype.kind in "cfiu" and value.size > 1
     }
+    arrays = {name: value for name, value in arrays.items() if value.dtype.kind == "c"} or arrays
     if not arrays:
         named = f" named {variable}" if variable else ""
-        raise ValueError(f"{path} has no complex array{named}; save the samples as I + jQ")
+        raise ValueError(f"{path} has no array of samples{named}; save the samples as I + jQ")
     if len(arrays) > 1:
-        raise ValueError(f"{path} has complex arrays {', '.join(arrays)}; choose with --variable")
+        raise ValueError(f"{path} has the arrays {', '.join(arrays)}; choose with --variable")
     (array,) = arrays.values()
-    stored = array.astype(np.complex64).tobytes()
-    array = np.frombuffer(stored, np.complex64).reshape(array.shape)
+    dtype = np.dtype(np.complex64) if array.dtype.kind == "c" else array.dtype
+    stored = array.astype(dtype).tobytes()
+    array = np.frombuffer(stored, dtype).reshape(array.shape)
     return _recording(path, array, partial(io.BytesIO, stored), 0)

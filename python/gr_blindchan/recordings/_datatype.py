@@ -1,4 +1,4 @@
-"""How one complex sample is stored, and its conversion to complex64."""
+"""How one sample is stored, and its conversion to complex64."""
 
 import re
 from dataclasses import dataclass
@@ -18,11 +18,12 @@ ALIASES = {
 
 @dataclass(frozen=True)
 class Datatype:
-    """I, then Q, each a float ("f"), signed ("i") or offset binary ("u") number."""
+    """I, then Q unless it is real: float ("f"), signed ("i") or offset binary ("u") numbers."""
 
     kind: str
     width: int  # bytes in I
     byte_order: str = "<"
+    is_real: bool = False
 
     @classmethod
     def named(cls, name: str) -> "Datatype":
@@ -32,19 +33,28 @@ class Datatype:
         if not match:
             raise ValueError(
                 f"unknown datatype {name!r}; use cf32, cf64, ci8, ci16, ci32, cu8, cu16 or cu32, "
-                "with _le or _be for the byte order"
+                "with _le or _be for the byte order, and r in place of c for real samples"
             )
-        if match[1] == "r":
-            raise ValueError(f"datatype {name!r} holds real samples; record complex (I/Q) ones")
-        return cls(match[2][0], int(match[2][1:]) // 8, ">" if match[3] == "_be" else "<")
+        byte_order = ">" if match[3] == "_be" else "<"
+        return cls(match[2][0], int(match[2][1:]) // 8, byte_order, is_real=match[1] == "r")
+
+    @property
+    def size(self) -> int:
+        """The bytes in a sample."""
+        return self.width if self.is_real else 2 * self.width
 
     @property
     def is_complex64(self) -> bool:
-        return self.kind == "f" and np.dtype(f"{self.byte_order}f{self.width}") == np.float32
+        if self.is_real or self.kind != "f":
+            return False
+        return np.dtype(f"{self.byte_order}f{self.width}") == np.float32
 
     def convert(self, stored: np.ndarray, samples: np.ndarray) -> None:
         """Turns bytes, which it may change, into `samples`. Integers get a full scale of 1."""
         parts = samples.view(np.float32)
+        if self.is_real:
+            parts[1::2] = 0
+            parts = parts[::2]
         if self.kind == "f":
             with np.errstate(over="ignore", invalid="ignore"):
                 parts[:] = stored.view(f"{self.byte_order}f{self.width}")

@@ -30,6 +30,11 @@ class Recording:
         return sum(track.channels for track in self.tracks)
 
     @property
+    def is_real(self) -> bool:
+        """Whether it stores no Q. Such samples are read with a zero imaginary part."""
+        return all(track.datatype.is_real for track in self.tracks)
+
+    @property
     def length(self) -> int | None:
         """Samples on each channel, or None for a pipe."""
         lengths = [track.length for track in self.tracks if track.length is not None]

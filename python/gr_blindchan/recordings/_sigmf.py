@@ -118,7 +118,7 @@ def _recording(
     datatype = meta.datatype()
     channels = meta.count(meta.fields, "core:num_channels", default=1)
     check_channels(meta.name, channels)
-    extents = _extents(meta, name, size, 2 * datatype.width * channels)
+    extents = _extents(meta, name, size, datatype.size * channels)
     prefix = f"{NAMESPACE}:"
     return Recording(
         name,

@@ -37,7 +37,7 @@ class Track:
 
     @property
     def frame_size(self) -> int:
-        return 2 * self.datatype.width * self.channels
+        return self.datatype.size * self.channels
 
     @property
     def length(self) -> int | None:
@@ -62,7 +62,7 @@ def plain_track(
 ) -> Track:
     """The track that fills `size` bytes from byte `start`."""
     check_channels(name, channels)
-    count = whole_samples(name, size, 2 * datatype.width * channels)
+    count = whole_samples(name, size, datatype.size * channels)
     return Track(name, opener, datatype, channels, [(start, count)])
 
 

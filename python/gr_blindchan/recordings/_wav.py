@@ -1,4 +1,4 @@
-"""WAV files whose channels are I and Q. The standard library reads neither floats nor RF64."""
+"""WAV files: mono is real, stereo is I and Q. The standard library reads no floats or RF64."""
 
 import struct
 from functools import partial
@@ -37,11 +37,12 @@ def open_wav(path: Path) -> Recording:
         coding = int.from_bytes(chunks[b"fmt "][24:26], "little")
     if bits not in {_PCM: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(coding, ()):
         raise ValueError(f"{path} has WAV coding {coding} at {bits} bits; save it as PCM or float")
-    if channels % 2:
-        raise ValueError(f"{path} has {channels} audio channel(s); give stereo, with I and Q")
+    if channels % 2 and channels > 1:
+        raise ValueError(f"{path} has {channels} audio channels; give mono, or pairs of I and Q")
     kind = "f" if coding == _FLOAT else "u" if bits == 8 else "i"
     present = path.stat().st_size - start
     size = present if size in _UNKNOWN_SIZES else min(size, present)
     opener = partial(open, path, "rb", buffering=0)
-    track = plain_track(str(path), opener, Datatype(kind, bits // 8), channels // 2, size, start)
+    datatype = Datatype(kind, bits // 8, is_real=channels == 1)
+    track = plain_track(str(path), opener, datatype, (channels + 1) // 2, size, start)
     return Recording(str(path), [track], [path], rate or None)
