@@ -8,20 +8,26 @@ import numpy as np
 from .signals import gaussian
 
 HALF_WIDTH = 24  # of the interpolator, which is flat to -70 dB over 90% of the band
+_STEPS = 512  # of its table, per sample
+_TAPS = np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
+_DISTANCES = _TAPS[:, None] - np.linspace(0, 1, _STEPS + 1)
+_TABLE = np.sinc(_DISTANCES) * np.i0(7 * np.sqrt(1 - (_DISTANCES / HALF_WIDTH) ** 2)) / np.i0(7)
 
 
 def interpolate(samples, times):
     """One antenna's band-limited signal at any times; zero outside it."""
     padded = np.pad(np.asarray(samples, complex), 2 * HALF_WIDTH)
     times = np.clip(times, -HALF_WIDTH, len(samples) + HALF_WIDTH - 1)
-    whole = np.floor(times).astype(int)
-    fraction = times - whole
-    grid = np.linspace(0, 1, 513)
-    result = np.zeros(len(times), complex)
-    for tap in range(1 - HALF_WIDTH, HALF_WIDTH + 1):
-        window = np.i0(7 * np.sqrt(1 - ((tap - grid) / HALF_WIDTH) ** 2)) / np.i0(7)
-        weights = np.interp(fraction, grid, np.sinc(tap - grid) * window)
-        result += weights * padded[whole + tap + 2 * HALF_WIDTH]
+    places, fraction = np.divmod(times * _STEPS, 1)
+    whole, step = np.divmod(places.astype(int), _STEPS)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(_TAPS))
+    result = np.empty(len(times), complex)
+    # Times that share a step of the table share its two rows of weights.
+    order = np.argsort(step, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(step[order])) + 1) if len(times) else ():
+        weights = _TABLE[:, step[group[0]] : step[group[0]] + 2]
+        below, above = (windows[whole[group] + HALF_WIDTH + 1] @ weights).T
+        result[group] = below + (above - below) * fraction[group]
     return result
 
 
