@@ -4,6 +4,8 @@
 Three paths fade independently, by gr-channels' Rayleigh model. Faster fading meets other channels
 within a run, so each run's MER is taken against the MMSE bound of the channels that it met. The
 loss is how much further below that bound the receiver is than at rest.
+
+With --at, it gives the loss against the bound itself, at those Dopplers alone.
 """
 
 import argparse
@@ -21,7 +23,6 @@ from common import (
     transmit,
 )
 from gnuradio import blocks, channels
-from matplotlib.figure import Figure
 
 import gr_blindchan as bc
 
@@ -72,7 +73,9 @@ class Link:
         demodulator = bc.link_demodulator(
             self.fmt, self.waveform.method, samples_per_symbol=self.waveform.samples_per_symbol
         )
-        sink = run(blocks.vector_source_c(heard.tolist()), demodulator, blocks.vector_sink_c())
+        sink = run(
+            blocks.vector_source_c(heard.astype(np.complex64)), demodulator, blocks.vector_sink_c()
+        )
         locks = [tag for tag in sink.tags() if str(tag.key) == "blindchan_sync"]
         pieces = np.split(np.array(sink.data()), [tag.offset for tag in locks])[1:]
         received = np.zeros_like(self.sent)
@@ -121,24 +124,48 @@ def limit(losses: list[float]) -> str:
     return f"at {np.interp(3, losses[-2:], DOPPLERS_HZ[: len(losses)][-2:]):.0f} Hz"
 
 
+def print_losses_at(name: str, dopplers_hz: list[float], count: int) -> None:
+    link = Link(name)
+    for doppler_hz in dopplers_hz:
+        losses = [link.shortfall_db(seed, doppler_hz) for seed in range(count)]
+        print(
+            f"{name:<11} {doppler_hz:5g} Hz: median {np.median(losses):.2f} dB below a known "
+            f"channel; sorted: {' '.join(f'{loss:.1f}' for loss in sorted(losses))}",
+            flush=True,
+        )
+
+
+def save_plot(path: str, losses: dict[str, list[float]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 3.2), dpi=90, layout="constrained")
+    axes = figure.add_subplot(xlabel="Doppler at 8 MS/s (Hz)", ylabel="MER lost (dB)", xscale="log")
+    for name, curve in losses.items():
+        axes.plot(DOPPLERS_HZ[: len(curve)], curve, ".-", label=name)
+    axes.grid(alpha=0.3, which="both")
+    axes.legend()
+    figure.savefig(path)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--waveforms", nargs="+", default=WAVEFORMS, choices=WAVEFORMS)
     parser.add_argument("--channels", type=int, default=15, help="at each Doppler (default 15)")
-    parser.add_argument("--plot", metavar="OUT.png")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--at", type=float, nargs="+", metavar="HZ", help="only these Dopplers")
+    choice.add_argument("--plot", metavar="OUT.png")
     args = parser.parse_args()
     if args.channels < 1:
         parser.error(f"--channels is {args.channels}; give at least 1")
-    figure = Figure(figsize=(6, 3.2), dpi=90, layout="constrained")
-    axes = figure.add_subplot(xlabel="Doppler at 8 MS/s (Hz)", ylabel="MER lost (dB)", xscale="log")
+    losses = {}
     for name in args.waveforms:
-        losses = losses_db(name, args.channels)
-        print(f"3 dB more {limit(losses)}", flush=True)
-        axes.plot(DOPPLERS_HZ[: len(losses)], losses, ".-", label=name)
+        if args.at:
+            print_losses_at(name, args.at, args.channels)
+        else:
+            losses[name] = losses_db(name, args.channels)
+            print(f"3 dB more {limit(losses[name])}", flush=True)
     if args.plot:
-        axes.grid(alpha=0.3, which="both")
-        axes.legend()
-        figure.savefig(args.plot)
+        save_plot(args.plot, losses)
 
 
 if __name__ == "__main__":
