@@ -28,8 +28,8 @@ parameters:
     label: Constellation
     dtype: raw
     default: "'qpsk'"
-    options: ["'bpsk'", "'qpsk'", "'qam16'", "'qam64'"]
-    option_labels: [BPSK, QPSK, 16QAM, 64QAM]
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'qam16'", "'qam64'", "'qam256'"]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM]
 -   id: real_symbols
     label: Real symbols
     dtype: raw
@@ -65,11 +65,27 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: scattered_pilots
+    label: Scattered pilots
+    dtype: raw
+    default: None
+    hide: part
+-   id: differential
+    label: Differential
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if differential else 'part' }
+-   id: phase_step
+    label: Phase step (degrees)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if differential or phase_step else 'all' }
 
 value: >-
     ${ gr_blindchan.block_format(block_len, guard_len, guard, carrier, constellation, real_symbols,
     tau, occupied_carriers, pilot_carriers, precoder_peak=precoder_peak, precoder=precoder,
-    positive_real=positive_real) }
+    positive_real=positive_real, differential=differential, phase_step=phase_step,
+    scattered_pilots=scattered_pilots) }
 
 asserts:
 - ${ 2 <= block_len <= 32768 }
@@ -85,7 +101,9 @@ templates:
             block_len=${block_len}, guard_len=${guard_len}, guard=${guard}, carrier=${carrier},
             constellation=${constellation}, real_symbols=${real_symbols}, tau=${tau},
             occupied_carriers=${occupied_carriers}, pilot_carriers=${pilot_carriers},
-            precoder_peak=${precoder_peak}, precoder=${precoder}, positive_real=${positive_real})
+            precoder_peak=${precoder_peak}, precoder=${precoder}, positive_real=${positive_real},
+            differential=${differential}, phase_step=${phase_step},
+            scattered_pilots=${scattered_pilots})
 
 documentation: |-
     The waveform, as transmitter, estimator and equalizer share it. Give this block's ID as their Format. It cannot change while the flowgraph runs.
@@ -99,5 +117,8 @@ documentation: |-
     Own precoder: one amplitude for each symbol of a block, in place of tau.
     Occupied carriers: those that hold data; 0 is DC and negatives are allowed. None means all. OFDM only.
     Pilot carriers: those that hold BPSK of a sign unknown to the receiver. OFDM only.
+    Scattered pilots: the occupied carriers on which any block may hold a real pilot, of any level and sign, in place of data. OFDM only.
+    Differential: the data is each subcarrier's change of phase from one block to the next. OFDM with PSK only.
+    Phase step: added to every subcarrier from one block to the next. 45 with QPSK is the pi/4-DQPSK of DAB.
 
 file_format: 1

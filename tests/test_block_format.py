@@ -14,7 +14,15 @@ def test_both_imports_give_one_module():
 
 
 @pytest.mark.parametrize(
-    ("name", "bits", "symmetry"), [("bpsk", 1, 2), ("qpsk", 2, 4), ("qam16", 4, 4), ("qam64", 6, 4)]
+    ("name", "bits", "symmetry"),
+    [
+        ("bpsk", 1, 2),
+        ("qpsk", 2, 4),
+        ("qam16", 4, 4),
+        ("qam64", 6, 4),
+        ("8psk", 3, 8),
+        ("qam256", 8, 4),
+    ],
 )
 def test_named_constellations_are_gray_coded_at_unit_power(name, bits, symmetry):
     fmt = bc.block_format(constellation=name)
@@ -59,8 +67,71 @@ def test_any_format_has_a_unit_power_precoder_and_pickles(length, tau, data):
         ({"occupied_carriers": [1]}, "use ofdm"),
         ({"carrier": "ofdm", "occupied_carriers": [64]}, "from -32 to 63"),
         ({"carrier": "ofdm", "occupied_carriers": [1], "pilot_carriers": [1]}, "in both"),
+        ({"scattered_pilots": [1]}, "use ofdm"),
+        ({"carrier": "ofdm", "occupied_carriers": [1], "scattered_pilots": [2]}, "holds no data"),
+        ({"differential": True}, "use ofdm"),
+        ({"carrier": "ofdm", "differential": True, "constellation": "qam16"}, "cannot be diff"),
+        ({"carrier": "ofdm", "differential": True, "real_symbols": 1}, "would interrupt"),
+        ({"carrier": "ofdm", "differential": True, "phase_step": np.nan}, "phase_step is nan"),
+        ({"carrier": "ofdm", "phase_step": 45}, "needs differential"),
     ],
 )
 def test_refuses_with_the_remedy(arguments, message):
     with pytest.raises(ValueError, match=message):
         bc.block_format(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("key", "spellings", "standard"),
+    [
+        ("constellation", ["16QAM", "16-qam", "QAM_16", "qam 16"], "qam16"),
+        ("constellation", ["8PSK", "psk8", "8-psk"], "8psk"),
+        ("constellation", ["QPSK", "4QAM"], "qpsk"),
+        ("constellation", ["256QAM"], "qam256"),
+        ("guard", ["CP", "cyclic prefix"], "cp"),
+        ("guard", ["ZP", "zero-padding"], "zp"),
+        ("carrier", ["OFDM"], "ofdm"),
+        ("carrier", ["SC", "single_carrier"], "sc"),
+    ],
+)
+def test_names_in_any_usual_spelling(key, spellings, standard):
+    assert {bc.block_format(**{key: name}).arguments()[key] for name in spellings} == {standard}
+
+
+def test_a_pre_diff_code_gives_the_bits_of_gr_digitals_soft_decisions():
+    stock = digital.psk_constellation(8)
+    points = bc.block_format(constellation=stock).points
+    assert np.allclose(points, bc.block_format(constellation="8psk").points, atol=1e-6)
+    for pattern, point in enumerate(points):
+        bits = np.array(stock.calc_soft_dec(complex(point), 0.1)) > 0
+        assert bits @ [4, 2, 1] == pattern
+
+
+@pytest.mark.parametrize(
+    ("constellation", "phase_step", "changes"),
+    [
+        ("qpsk", 45, [45, 135, 225, 315]),
+        ("qpsk", 0, [0, 90, 180, 270]),
+        ("bpsk", 0, [0, 180]),
+        ("bpsk", 45, [45, 225]),
+        ("8psk", 22.5, np.arange(22.5, 360, 45)),
+    ],
+)
+@pytest.mark.parametrize("modulator", ["kernel", "simulation"])
+def test_differential_cells_change_by_the_symbol(constellation, phase_step, changes, modulator):
+    fmt = bc.load_waveform(
+        "wifi-legacy", constellation=constellation, differential=True, phase_step=phase_step
+    ).format
+    symbols = bc.simulation.random_symbols(np.random.default_rng(1), fmt, 3000)
+    if modulator == "kernel":
+        kernel = bc.block_modulator(fmt)
+        samples = np.concatenate([kernel.frame(part) for part in np.split(symbols, [7])], None)
+    else:
+        samples = bc.simulation.modulate(fmt, symbols)
+    cells = np.fft.fft(samples.reshape(-1, 80)[:, 16:], norm="ortho")
+    data, pilots = cells[:, fmt.data_slots], cells[:, fmt.pilot_slots]
+    change = data[1:] / data[:-1]
+    assert np.allclose(change, symbols[1:] * fmt.differential_rotation, atol=1e-4)
+    assert np.allclose(np.unique(np.angle(change, deg=True).round(1) % 360), changes)
+    assert np.allclose((pilots[1:] / pilots[:-1]) ** 2, np.exp(2j * np.radians(phase_step)), 1e-4)
+    assert pickle.loads(pickle.dumps(fmt)) == fmt != fmt.replace(phase_step=1)

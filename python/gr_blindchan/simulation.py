@@ -61,10 +61,17 @@ def modulate(
 ) -> np.ndarray:
     """The samples that carry `symbols`: [sample] or [tx, sample].
 
-    Pilot carriers hold +1, or random signs if `rng` is given.
+    Pilot carriers hold +1, or random signs if `rng` is given. The first block of a differential
+    format refers to a block that is not sent.
     """
     data = as_blocks(fmt, symbols)
-    return to_samples(fmt, with_pilots(fmt, data, rng)).reshape(*data.shape[:-2], -1)
+    values = with_pilots(fmt, data, rng)
+    if fmt.differential:
+        changes = np.angle(data * fmt.differential_rotation)
+        values[..., : fmt.data_len] = fmt.points[0] * np.exp(1j * np.cumsum(changes, axis=-2))
+        steps = np.radians(fmt.phase_step) * np.arange(1, data.shape[-2] + 1)
+        values[..., fmt.data_len :] *= np.exp(1j * steps)[:, None]
+    return to_samples(fmt, values).reshape(*data.shape[:-2], -1)
 
 
 def noise_variance(taps: ArrayLike, snr_db: float) -> float:

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -32,6 +33,29 @@ def test_changes_survive_a_file(constellation, tmp_path):
     assert bc.load_waveform(tmp_path / "copy.json") == changed
 
 
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({}, 1),
+        ({"code": "none", "center": 0.0, "differential": False}, 1),
+        ({"code": "2/3"}, 2),
+        ({"sample_rate": 64e6 / 7}, 2),
+        ({"center": 1500}, 2),
+        ({"differential": True, "phase_step": 45}, 2),
+        ({"scattered_pilots": [-2, 5]}, 2),
+    ],
+)
+def test_only_new_keys_make_version_2(changes, version):
+    waveform = bc.load_waveform("OFDM", **changes)
+    content = json.loads(json.dumps(waveform.to_dict()))
+    assert content["version"] == version
+    assert bc.load_waveform(content) == waveform
+    if version == 1:
+        stored = json.loads((Path(__file__).parent / "stored/1/own.sigmf-meta").read_text())
+        released = stored["global"]["blindchan:waveform"]
+        assert (set(content), set(content["format"])) == (set(released), set(released["format"]))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_files_as_people_save_them(encoding, tmp_path):
     text = json.dumps(OWN, indent=1, ensure_ascii=False).replace("\n", "\r\n").replace("32", "32.0")
@@ -46,11 +70,14 @@ def test_files_as_people_save_them(encoding, tmp_path):
         ("", "not valid JSON"),
         ('{"version": 1, "version": 2}', "two values"),
         ([], "this is no waveform"),
-        (OWN | {"version": 2}, "version 2 is unknown"),
+        (OWN | {"version": 3}, "version 3 is unknown"),
         (OWN | {"version": "1"}, "version is '1'; give a whole number"),
         (OWN | {"format": {"tau": float("nan")}}, "tau is nan"),
         (OWN | {"methd": "auto"}, "'methd' is unknown; use method$"),
         (OWN | {"samples_per_symbol": 3}, "give 1 or 2"),
+        (OWN | {"code": "5/6"}, "give 1/2, 2/3, 3/4 or none"),
+        (OWN | {"sample_rate": 0}, "give a rate above 0"),
+        (OWN | {"center": float("inf")}, "center is inf"),
         (OWN | {"payload_len": 0}, "from 1 to 4095"),
         (OWN | {"format": {"block_len": "64"}}, "block_len is '64'; give a whole number"),
         (OWN | {"format": {"block_len": 10**30}}, "far too large"),

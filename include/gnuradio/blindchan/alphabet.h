@@ -26,7 +26,10 @@ public:
     /*! Any distinct points, which are scaled to unit power. */
     explicit alphabet(std::vector<gr_complex> points, std::string name = "custom");
 
-    /*! "bpsk", "qpsk", "qam16" or "qam64": Gray-coded, with the real axis in the low bits. */
+    /*!
+     * "bpsk", "qpsk", "8psk", "qam16", "qam64" or "qam256", in any usual spelling ("16-QAM").
+     * Gray-coded. QPSK and QAM have the real axis in the low bits; 8PSK has a point at 1.
+     */
     static alphabet named(const std::string& name);
     /*! Gray-coded real levels: symmetric about zero, or proportional to 1, 3, 5... */
     static alphabet pam(int levels, bool all_positive = false);
@@ -39,6 +42,8 @@ public:
     int symmetry() const { return d_symmetry; }
     float min_distance() const { return d_min_distance; }
     bool is_real() const;
+    /*! Whether the points are evenly spaced on a circle. */
+    bool is_psk() const { return d_symmetry == static_cast<int>(d_points.size()); }
     const std::optional<grid>& as_grid() const { return d_grid; }
     /*! The index of the closest point, by search. */
     unsigned nearest(gr_complex value) const;

@@ -32,6 +32,10 @@ public:
         std::vector<float> precoder; //!< own amplitudes in place of tau; scaled to unit power
         std::vector<int> occupied_carriers; //!< 0 is DC, negatives allowed; none means all
         std::vector<int> pilot_carriers;    //!< BPSK of unknown sign
+        bool differential = false; //!< OFDM PSK whose data is each subcarrier's change of phase
+        double phase_step = 0;     //!< degrees added to every subcarrier from block to block
+        /*! Occupied carriers on which any block may hold a real pilot of unknown level and sign. */
+        std::vector<int> scattered_pilots;
     };
 
     /*! \throws std::invalid_argument with the cause and the remedy */
@@ -52,6 +56,18 @@ public:
     bool is_cp() const { return as_settings().guard == guard_type::cp; }
     bool is_ofdm() const { return as_settings().carrier == carrier_type::ofdm; }
     bool is_precoded() const;
+    bool is_differential() const { return as_settings().differential; }
+    /*!
+     * In degrees. Block n of a differential format is a block of the plain format, pilots included,
+     * times exp(j n phase_step): 0 is DPSK, and 45 with QPSK is the pi/4-DQPSK of DAB.
+     */
+    double phase_step() const { return as_settings().phase_step; }
+    /*!
+     * The r in cell[n] = cell[n - 1] * symbol[n] * r, with the symbol on the constellation. It is
+     * the phase step less the angle of the constellation's first point from the real axis on, which
+     * is 45 degrees for "qpsk". So in DAB it is 1, and the symbol is the whole change of phase.
+     */
+    gr_complex differential_rotation() const;
 
     const alphabet& constellation() const { return as_settings().constellation; }
     /*! What the real positions hold: PAM with as many levels as one axis of the constellation. */
@@ -63,6 +79,8 @@ public:
     /*! The slot of each position. */
     const std::vector<int>& data_slots() const;
     const std::vector<int>& pilot_slots() const;
+    /*! The data slots that may hold a scattered pilot, in ascending frequency. */
+    const std::vector<int>& scattered_pilot_slots() const;
     /*! DFT bins that carry power, in ascending frequency: all of them on single carrier. */
     const std::vector<int>& active_bins() const;
     /*! What a slot holds before precoding, or null for an empty carrier. */

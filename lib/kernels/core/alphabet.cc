@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/alphabet.h>
 
+#include "kernels/core/plain_name.h"
 #include "kernels/core/require.h"
 #include "kernels/core/vector_math.h"
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 namespace gr::blindchan {
 namespace {
@@ -19,6 +21,35 @@ std::vector<float> gray_levels(int count, bool all_positive)
     for (int rank = 0; rank < count; ++rank)
         levels[rank ^ (rank >> 1)] = static_cast<float>(2 * rank + 1 - (all_positive ? 0 : count));
     return levels;
+}
+
+complex_vector square_qam(int side)
+{
+    const std::vector<float> levels = gray_levels(side, false);
+    complex_vector points;
+    for (const float imag : levels)
+        for (const float real : levels)
+            points.emplace_back(real, imag);
+    return points;
+}
+
+complex_vector gray_psk(int count)
+{
+    complex_vector points(count);
+    for (int rank = 0; rank < count; ++rank)
+        points[rank ^ (rank >> 1)] = gr_complex(std::polar(1.0, two_pi * rank / count));
+    return points;
+}
+
+std::string standard_name(const std::string& name)
+{
+    static const std::map<std::string, std::string> other_spellings = {
+        {"2psk", "bpsk"},   {"psk2", "bpsk"},    {"4psk", "qpsk"}, {"psk4", "qpsk"},
+        {"4qam", "qpsk"},   {"qam4", "qpsk"},    {"psk8", "8psk"}, {"16qam", "qam16"},
+        {"64qam", "qam64"}, {"256qam", "qam256"}};
+    const std::string plain = plain_name(name);
+    const auto found = other_spellings.find(plain);
+    return found == other_spellings.end() ? plain : found->second;
 }
 
 std::optional<alphabet::axis> even_levels(const complex_vector& points, int part)
@@ -74,17 +105,16 @@ alphabet::alphabet(std::vector<gr_complex> points, std::string name)
 
 alphabet alphabet::named(const std::string& name)
 {
-    if (name == "bpsk")
-        return alphabet({-1, 1}, name);
-    const int side = name == "qpsk" ? 2 : name == "qam16" ? 4 : name == "qam64" ? 8 : 0;
-    require(side > 0, "unknown constellation '", name,
-            "'; use bpsk, qpsk, qam16, qam64 or a gr-digital constellation object");
-    const std::vector<float> levels = gray_levels(side, false);
-    complex_vector points;
-    for (const float imag : levels)
-        for (const float real : levels)
-            points.emplace_back(real, imag);
-    return alphabet(points, name);
+    static const std::map<std::string, int> qam_sides = {
+        {"qpsk", 2}, {"qam16", 4}, {"qam64", 8}, {"qam256", 16}};
+    const std::string standard = standard_name(name);
+    if (standard == "bpsk")
+        return alphabet({-1, 1}, standard);
+    if (standard == "8psk")
+        return alphabet(gray_psk(8), standard);
+    require(qam_sides.count(standard) > 0, "unknown constellation '", name,
+            "'; use bpsk, qpsk, 8psk, qam16, qam64, qam256 or a gr-digital constellation object");
+    return alphabet(square_qam(qam_sides.at(standard)), standard);
 }
 
 alphabet alphabet::pam(int levels, bool all_positive)

@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/block_format.h>
 
 #include "kernels/core/require.h"
+#include "kernels/core/vector_math.h"
 
 #include <algorithm>
 #include <cmath>
@@ -54,6 +55,44 @@ void check_carriers(settings& chosen)
     require(!occupied.empty(), "every carrier is a pilot; leave some for data");
 }
 
+void check_scattered_pilots(settings& chosen)
+{
+    std::vector<int>& scattered = chosen.scattered_pilots;
+    require(scattered.empty() || chosen.carrier == carrier_type::ofdm,
+            "single carrier has no scattered_pilots; leave them out or use ofdm");
+    renumber_carriers(scattered, chosen.block_len, "scattered_pilots");
+    const std::vector<int>& occupied = chosen.occupied_carriers;
+    for (const int carrier : scattered)
+        require(std::binary_search(occupied.begin(), occupied.end(), carrier), "carrier ", carrier,
+                " is in scattered_pilots but holds no data; add it to occupied_carriers");
+}
+
+void check_differential(const settings& chosen)
+{
+    require_range("phase_step", chosen.phase_step, -360.0, 360.0);
+    if (!chosen.differential) {
+        require(chosen.phase_step == 0,
+                "a phase_step needs differential PSK; set differential, or leave it at 0");
+        return;
+    }
+    require(chosen.carrier == carrier_type::ofdm,
+            "differential PSK runs along each subcarrier; use ofdm, or for single carrier the "
+            "block differential_encoder");
+    require(chosen.constellation.is_psk(), "the constellation ", chosen.constellation.name(),
+            " cannot be differential; use bpsk, qpsk, 8psk or other evenly spaced PSK");
+    require(chosen.real_positions.empty() && chosen.scattered_pilots.empty(),
+            "real_symbols and scattered_pilots would interrupt differential PSK; leave them out");
+}
+
+/*! The angle of a PSK constellation's first point from the real axis on, in radians. */
+double psk_offset(const alphabet& points)
+{
+    constexpr double rounding = 1e-3; // of the spacing: a point just below the axis lies on it
+    const double spacing = two_pi / points.symmetry();
+    const double angle = std::arg(std::complex<double>(points.points().front()));
+    return angle - spacing * std::floor(angle / spacing + rounding);
+}
+
 std::vector<float> precoder_amplitudes(const settings& chosen)
 {
     const int length = chosen.block_len;
@@ -99,6 +138,7 @@ struct block_format::layout {
     std::vector<float> precoder = precoder_amplitudes(chosen);
     std::vector<int> data_slots{};
     std::vector<int> pilot_slots{};
+    std::vector<int> scattered_pilot_slots{};
     std::vector<int> active_bins{};
     std::vector<const alphabet*> slot_alphabets{};
 
@@ -111,6 +151,8 @@ block_format::block_format(settings chosen)
     require_range("block_len", length, 2, limits::block_len);
     require_range("guard_len", chosen.guard_len, 0, length);
     check_carriers(chosen);
+    check_scattered_pilots(chosen);
+    check_differential(chosen);
     sort_distinct(chosen.real_positions, "real_symbols");
     const auto built = std::make_shared<layout>(std::move(chosen));
     d_layout = built;
@@ -120,6 +162,8 @@ block_format::block_format(settings chosen)
         built->data_slots.push_back(bin_of(carrier));
     for (const int carrier : built->chosen.pilot_carriers)
         built->pilot_slots.push_back(bin_of(carrier));
+    for (const int carrier : built->chosen.scattered_pilots)
+        built->scattered_pilot_slots.push_back(bin_of(carrier));
     for (int slot = 0; slot < length && !is_ofdm(); ++slot)
         built->data_slots.push_back(slot);
 
@@ -154,6 +198,11 @@ bool block_format::is_precoded() const
     return *lowest < *highest;
 }
 
+gr_complex block_format::differential_rotation() const
+{
+    return gr_complex(std::polar(1.0, two_pi * phase_step() / 360 - psk_offset(constellation())));
+}
+
 const alphabet& block_format::real_alphabet() const
 {
     return d_layout->real;
@@ -172,6 +221,11 @@ const std::vector<int>& block_format::data_slots() const
 const std::vector<int>& block_format::pilot_slots() const
 {
     return d_layout->pilot_slots;
+}
+
+const std::vector<int>& block_format::scattered_pilot_slots() const
+{
+    return d_layout->scattered_pilot_slots;
 }
 
 const std::vector<int>& block_format::active_bins() const
@@ -196,10 +250,16 @@ std::string block_format::describe() const
 {
     std::string text = concatenate(is_ofdm() ? "ofdm " : "sc ", block_len(), "/", guard_len(),
                                    is_cp() ? " cp " : " zp ", constellation().name());
+    if (is_differential())
+        text += ", differential";
+    if (phase_step() != 0)
+        text += concatenate(" with a ", phase_step(), " degree step");
     if (is_ofdm())
         text += concatenate(", ", data_len(), " data carriers");
     if (!pilot_slots().empty())
         text += concatenate(", ", pilot_slots().size(), " pilots");
+    if (!scattered_pilot_slots().empty())
+        text += concatenate(", scattered pilots on ", scattered_pilot_slots().size());
     if (!real_positions().empty())
         text += concatenate(", ", real_positions().size(), " real");
     if (is_precoded())

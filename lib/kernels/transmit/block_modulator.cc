@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/block_modulator.h>
 
 #include "kernels/core/dft.h"
+#include "kernels/core/vector_math.h"
 #include "kernels/transmit/random_word.h"
 
 #include <algorithm>
@@ -12,8 +13,13 @@ namespace gr::blindchan {
 block_modulator::block_modulator(const block_format& format)
     : d_format(format),
       d_dft(format.is_ofdm() ? std::make_unique<dft>(format.block_len()) : nullptr),
-      d_bins(format.block_len())
+      d_bins(format.block_len()),
+      d_cells(format.is_differential() ? format.data_len() : 0)
 {
+    // Cells that all start alike would make one tall pulse of a constant input.
+    const std::vector<gr_complex>& points = format.constellation().points();
+    for (std::size_t position = 0; position < d_cells.size(); ++position)
+        d_cells[position] = points[random_word(1, position) % points.size()];
 }
 
 block_modulator::~block_modulator() = default;
@@ -30,13 +36,33 @@ void block_modulator::precode(const gr_complex* symbols,
             precoded[position] = symbols[position] * amplitudes[position];
 }
 
+const gr_complex* block_modulator::encode_differentially(const gr_complex* symbols)
+{
+    const alphabet& points = d_format.constellation();
+    const gr_complex rotation =
+        d_format.differential_rotation() * phasor(-two_pi * d_format.phase_step() / 360);
+    // Each cell is taken from the table, so that rounding errors do not add up.
+    for (gr_complex& cell : d_cells)
+        cell = points.points()[points.nearest(cell * *symbols++ * rotation)];
+    d_step_degrees = std::fmod(d_step_degrees + d_format.phase_step(), 360);
+    return d_cells.data();
+}
+
 void block_modulator::make_ofdm_body(const gr_complex* symbols, gr_complex* body)
 {
     const float unitary = 1 / std::sqrt(static_cast<float>(d_bins.size()));
-    for (const int slot : d_format.data_slots())
-        d_bins[slot] = *symbols++ * unitary;
+    gr_complex gain = unitary;
+    if (d_format.is_differential()) {
+        symbols = encode_differentially(symbols);
+        gain *= phasor(two_pi * d_step_degrees / 360);
+        for (const int slot : d_format.data_slots())
+            d_bins[slot] = *symbols++ * gain;
+    } else {
+        for (const int slot : d_format.data_slots())
+            d_bins[slot] = *symbols++ * unitary;
+    }
     for (const int slot : d_format.pilot_slots())
-        d_bins[slot] = (random_word(0, d_pilots_sent++) & 1) != 0 ? unitary : -unitary;
+        d_bins[slot] = (random_word(0, d_pilots_sent++) & 1) != 0 ? gain : -gain;
     d_dft->inverse(body, d_bins.data());
 }
 

@@ -3,17 +3,32 @@
 
 #include <gnuradio/blindchan/block_format.h>
 
+#include "kernels/core/plain_name.h"
+
+#include <algorithm>
 #include <numeric>
 
 namespace gr::blindchan::bindings {
 namespace {
 
-bool is_second(const char* name, const std::string& value, const char* first, const char* second)
+guard_type to_guard(const std::string& name)
 {
-    if (value != first && value != second)
-        throw py::value_error(std::string("unknown ") + name + " '" + value + "'; use " + first +
-                              " or " + second);
-    return value == second;
+    const std::string plain = plain_name(name);
+    if (plain == "cp" || plain == "cyclicprefix")
+        return guard_type::cp;
+    if (plain == "zp" || plain == "zeropadding")
+        return guard_type::zp;
+    throw py::value_error("unknown guard '" + name + "'; use cp or zp");
+}
+
+carrier_type to_carrier(const std::string& name)
+{
+    const std::string plain = plain_name(name);
+    if (plain == "sc" || plain == "singlecarrier")
+        return carrier_type::sc;
+    if (plain == "ofdm")
+        return carrier_type::ofdm;
+    throw py::value_error("unknown carrier '" + name + "'; use sc or ofdm");
 }
 
 template <typename Value>
@@ -27,6 +42,21 @@ std::vector<Value> list_of(const py::object& values, const char* name, const cha
     }
 }
 
+/*! Point i carries the bits code[i], as in gr-digital's soft decisions. */
+std::vector<gr_complex> by_bit_pattern(const std::vector<gr_complex>& points,
+                                       const std::vector<int>& code)
+{
+    std::vector<int> patterns(points.size());
+    std::iota(patterns.begin(), patterns.end(), 0);
+    if (!std::is_permutation(code.begin(), code.end(), patterns.begin(), patterns.end()))
+        throw py::value_error("the constellation's pre_diff_code does not fit its points; "
+                              "give each point a bit pattern of its own");
+    std::vector<gr_complex> ordered(points.size());
+    for (std::size_t i = 0; i < points.size(); ++i)
+        ordered[code[i]] = points[i];
+    return ordered;
+}
+
 alphabet to_alphabet(const py::object& constellation)
 {
     if (py::isinstance<py::str>(constellation))
@@ -34,10 +64,14 @@ alphabet to_alphabet(const py::object& constellation)
     if (py::hasattr(constellation, "dimensionality") &&
         constellation.attr("dimensionality")().cast<int>() != 1)
         throw py::value_error("the constellation has several dimensions; give one that has one");
-    const py::object points =
-        py::hasattr(constellation, "points") ? constellation.attr("points")() : constellation;
-    return alphabet(
-        list_of<gr_complex>(points, "constellation", "a name, a gr-digital object or points"));
+    const std::vector<gr_complex> points = list_of<gr_complex>(
+        py::hasattr(constellation, "points") ? constellation.attr("points")() : constellation,
+        "constellation", "a name, a gr-digital object or points");
+    if (!py::hasattr(constellation, "apply_pre_diff_code") ||
+        !constellation.attr("apply_pre_diff_code")().cast<bool>())
+        return alphabet(points);
+    return alphabet(by_bit_pattern(
+        points, list_of<int>(constellation.attr("pre_diff_code")(), "pre_diff_code", "a list")));
 }
 
 std::vector<int> to_positions(const py::object& real_symbols, int block_len)
@@ -75,14 +109,16 @@ block_format make_format(int block_len,
                          const py::object& pilot_carriers,
                          int precoder_peak,
                          const py::object& precoder,
-                         bool positive_real)
+                         bool positive_real,
+                         bool differential,
+                         double phase_step,
+                         const py::object& scattered_pilots)
 {
     block_format::settings chosen;
     chosen.block_len = block_len;
     chosen.guard_len = guard_len;
-    chosen.guard = is_second("guard", guard, "cp", "zp") ? guard_type::zp : guard_type::cp;
-    chosen.carrier =
-        is_second("carrier", carrier, "sc", "ofdm") ? carrier_type::ofdm : carrier_type::sc;
+    chosen.guard = to_guard(guard);
+    chosen.carrier = to_carrier(carrier);
     chosen.constellation = to_alphabet(constellation);
     chosen.real_positions = to_positions(real_symbols, std::max(block_len, 0));
     chosen.positive_real = positive_real;
@@ -94,6 +130,9 @@ block_format make_format(int block_len,
     if (chosen.occupied_carriers.empty() && !occupied_carriers.is_none())
         throw py::value_error("occupied_carriers is empty; list some, or give None for all");
     chosen.pilot_carriers = to_carriers(pilot_carriers, "pilot_carriers");
+    chosen.differential = differential;
+    chosen.phase_step = phase_step;
+    chosen.scattered_pilots = to_carriers(scattered_pilots, "scattered_pilots");
     return block_format(chosen);
 }
 
@@ -108,7 +147,7 @@ py::dict arguments_of(const block_format& format)
     using namespace py::literals;
     const block_format::settings& chosen = format.as_settings();
     const alphabet& points = chosen.constellation;
-    return py::dict(
+    const py::dict arguments(
         "block_len"_a = chosen.block_len, "guard_len"_a = chosen.guard_len,
         "guard"_a = format.is_cp() ? "cp" : "zp", "carrier"_a = format.is_ofdm() ? "ofdm" : "sc",
         "constellation"_a =
@@ -118,6 +157,14 @@ py::dict arguments_of(const block_format& format)
         "pilot_carriers"_a = list_or_none(chosen.pilot_carriers),
         "precoder_peak"_a = chosen.precoder_peak, "precoder"_a = list_or_none(chosen.precoder),
         "positive_real"_a = chosen.positive_real);
+    // These appear only where used, so that other formats still fit version 1 of a waveform file.
+    if (chosen.differential) {
+        arguments["differential"] = true;
+        arguments["phase_step"] = chosen.phase_step;
+    }
+    if (!chosen.scattered_pilots.empty())
+        arguments["scattered_pilots"] = chosen.scattered_pilots;
+    return arguments;
 }
 
 block_format from_arguments(const py::dict& arguments)
@@ -139,7 +186,16 @@ of its unitary DFT (OFDM). Data symbols come in time order, or in ascending freq
     type.def(py::init(&make_format), "block_len"_a = 64, "guard_len"_a = 16, "guard"_a = "cp",
              "carrier"_a = "sc", "constellation"_a = "qpsk", "real_symbols"_a = 0, "tau"_a = 1.0,
              "occupied_carriers"_a = py::none(), "pilot_carriers"_a = py::none(), py::kw_only(),
-             "precoder_peak"_a = 0, "precoder"_a = py::none(), "positive_real"_a = false)
+             "precoder_peak"_a = 0, "precoder"_a = py::none(), "positive_real"_a = false,
+             "differential"_a = false, "phase_step"_a = 0.0, "scattered_pilots"_a = py::none())
+        .def_property_readonly("differential", &block_format::is_differential)
+        .def_property_readonly("phase_step", &block_format::phase_step)
+        .def_property_readonly("differential_rotation", &block_format::differential_rotation,
+                               "The r in cell[n] = cell[n - 1] * symbol[n] * r.")
+        .def_property_readonly(
+            "scattered_pilots",
+            [](format self) { return list_or_none(self.as_settings().scattered_pilots); })
+        .def_property_readonly("scattered_pilot_slots", &block_format::scattered_pilot_slots)
         .def_property_readonly("total_len", &block_format::total_len, "Samples per block.")
         .def_property_readonly("data_len", &block_format::data_len, "Data symbols per block.")
         .def_property_readonly("bits_per_block", &block_format::bits_per_block)
@@ -172,6 +228,8 @@ of its unitary DFT (OFDM). Data symbols come in time order, or in ascending freq
         .def("__str__", &block_format::describe)
         .def("__repr__", [](format self) { return "<block_format " + self.describe() + ">"; })
         .def(py::pickle(&arguments_of, &from_arguments));
+
+    module.def("_plain_name", &plain_name, "A name without its case and separators.");
 
     for (const auto& argument : arguments_of(block_format({}))) {
         const auto name = argument.first.cast<std::string>();

@@ -34,13 +34,23 @@ def _amplitudes(text: str) -> list[float]:
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
-    "carrier": {"choices": ["sc", "ofdm"], "help": "single carrier (default) or OFDM"},
+    "carrier": {"metavar": "{sc,ofdm}", "help": "single carrier (default) or OFDM"},
     "block_len": {"type": whole_number, "metavar": "N", "help": "without the guard (default 64)"},
     "guard_len": {"type": whole_number, "metavar": "N", "help": "default 16"},
-    "guard": {"choices": ["cp", "zp"], "help": "cyclic prefix (default) or zero padding"},
-    "constellation": {"metavar": "NAME", "help": "bpsk, qpsk (default), qam16 or qam64"},
+    "guard": {"metavar": "{cp,zp}", "help": "cyclic prefix (default) or zero padding"},
+    "constellation": {
+        "metavar": "NAME",
+        "help": "bpsk, qpsk (default), 8psk, qam16, qam64 or qam256",
+    },
+    "differential": {"action": "store_const", "const": True, "help": "PSK over time, on OFDM"},
+    "phase_step": {"type": float, "metavar": "DEGREES", "help": "added each block; 45 in DAB"},
     "occupied_carriers": {"type": number_list, "metavar": "LIST", "help": "like -26:-1,1:26"},
     "pilot_carriers": {"type": number_list, "metavar": "LIST", "help": "BPSK of unknown sign"},
+    "scattered_pilots": {
+        "type": number_list,
+        "metavar": "LIST",
+        "help": "occupied carriers that may hold a real pilot in any block",
+    },
     "real_symbols": {
         "type": _count_or_positions,
         "metavar": "M|LIST",

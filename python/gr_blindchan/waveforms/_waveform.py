@@ -3,14 +3,16 @@
 import dataclasses
 import difflib
 import json
+import math
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from _blindchan import block_format
+from _blindchan import _plain_name, block_format
 
-_VERSION = 1
+_VERSIONS = (1, 2)
+_CODES = ("1/2", "2/3", "3/4")
 _FOLDER = Path(__file__).parent
 _MAX_FILE_BYTES = 1 << 22
 _MAX_PAYLOAD_LEN = 4095  # the packets' length field has 12 bits
@@ -25,6 +27,9 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "method": (str,),
     "samples_per_symbol": (int,),
     "payload_len": (int, _NONE),
+    "sample_rate": (float, int, _NONE),
+    "center": (float, int),
+    "code": (str, _NONE),
 }
 _FORMAT_KEYS: dict[str, tuple[type, ...]] = {
     "block_len": (int,),
@@ -39,7 +44,13 @@ _FORMAT_KEYS: dict[str, tuple[type, ...]] = {
     "precoder": (list, _NONE),
     "occupied_carriers": (list, _NONE),
     "pilot_carriers": (list, _NONE),
+    "differential": (bool,),
+    "phase_step": (float, int),
+    "scattered_pilots": (list, _NONE),
 }
+# Version 2 added these, which are written only where they differ from their defaults.
+_VERSION_2_DEFAULTS = {"sample_rate": None, "center": 0, "code": None}
+_VERSION_2_FORMAT_KEYS = {"differential", "phase_step", "scattered_pilots"}
 _TYPE_NAMES = {
     int: "a whole number",
     float: "a number",
@@ -62,6 +73,12 @@ class Waveform:
     payload_len: int | None = 96
     """Bytes in each packet, or None for a signal that does not carry our packets."""
     description: str = ""
+    sample_rate: float | None = None
+    """Its own rate in Hz, oversampling included, or None if it is used at any rate."""
+    center: float = 0
+    """Where subcarrier 0 usually lies in a recording, in Hz."""
+    code: str | None = None
+    """The rate of the packets' convolutional code, or None for no code."""
 
     def __post_init__(self) -> None:
         if self.samples_per_symbol not in (1, 2):
@@ -70,13 +87,26 @@ class Waveform:
             raise ValueError(
                 f"payload_len is {self.payload_len}; give a value from 1 to {_MAX_PAYLOAD_LEN}"
             )
+        if self.sample_rate is not None and not 0 < self.sample_rate < math.inf:
+            raise ValueError(f"sample_rate is {self.sample_rate}; give a rate above 0 in Hz")
+        if not math.isfinite(self.center):
+            raise ValueError(f"center is {self.center}; give a frequency in Hz")
+        if isinstance(self.code, str) and _plain_name(self.code) == "none":
+            object.__setattr__(self, "code", None)
+        if self.code is not None and self.code not in _CODES:
+            raise ValueError(f"code is {self.code!r}; give {', '.join(_CODES)} or none")
 
     def to_dict(self) -> dict[str, Any]:
         """The content of its file, for json.dump. load_waveform takes it back."""
         arguments = self.format.arguments()
         if not isinstance(arguments["constellation"], str):
             arguments["constellation"] = [[z.real, z.imag] for z in arguments["constellation"]]
-        return {"version": _VERSION, **vars(self), "format": arguments}
+        content = {**vars(self), "format": arguments}
+        for key, default in _VERSION_2_DEFAULTS.items():
+            if content[key] == default:
+                del content[key]
+        is_newer = _VERSION_2_DEFAULTS.keys() & content or _VERSION_2_FORMAT_KEYS & set(arguments)
+        return {"version": 2 if is_newer else 1, **content}
 
 
 WaveformSource = Waveform | Mapping[str, Any] | str | os.PathLike
@@ -111,6 +141,15 @@ def load_waveform(source: WaveformSource, **changes: Any) -> Waveform:
 def _find(source: str | os.PathLike) -> Path:
     if source in waveform_names():
         return _FOLDER / f"{source}.json"
+    if os.path.isfile(source):
+        return Path(source)
+    for name in waveform_names():
+        if (
+            isinstance(source, str)
+            and source.isascii()
+            and _plain_name(source) == _plain_name(name)
+        ):
+            return _FOLDER / f"{name}.json"
     if not os.path.exists(source):
         raise ValueError(
             f"there is no waveform or file {os.fspath(source)!r}; "
@@ -151,10 +190,10 @@ def _from_content(content: Any, name: str, origin: str) -> Waveform:
         if not isinstance(content, dict) or "version" not in content or "format" not in content:
             raise ValueError('this is no waveform; give an object with "version" and "format"')
         _check_types({"version": content["version"]}, _KEYS)
-        if content["version"] != _VERSION:
+        if content["version"] not in _VERSIONS:
             raise ValueError(
                 f"version {content['version']!r} is unknown; "
-                f"write version {_VERSION}, or update gr-blindchan"
+                "write version 1 or 2, or update gr-blindchan"
             )
         _check_types(content, _KEYS)
         fields = {"name": name, **content, "format": _make_format(content["format"])}
@@ -188,5 +227,5 @@ def _check_types(content: dict[str, Any], types: dict[str, tuple[type, ...]]) ->
         if type(value) not in types[key]:
             expected = " or ".join(_TYPE_NAMES[each] for each in types[key])
             raise ValueError(f"{key} is {repr(value)[:40]}; give {expected}")
-        if type(value) is int and abs(value) >= 2**31:
+        if type(value) is int and abs(value) >= (2**63 if float in types[key] else 2**31):
             raise ValueError(f"{key} is far too large; give a smaller number")
