@@ -12,6 +12,25 @@ namespace {
 
 constexpr std::size_t blocks_per_status = 400;
 
+pmt::pmt_t to_pmt(const std::optional<std::uint64_t>& value)
+{
+    return value ? pmt::from_uint64(*value) : pmt::PMT_NIL;
+}
+
+pmt::pmt_t to_pmt(const std::deque<transfer_record>& records)
+{
+    pmt::pmt_t list = pmt::make_vector(records.size(), pmt::PMT_NIL);
+    for (std::size_t i = 0; i < records.size(); ++i)
+        pmt::vector_set(list, i,
+                        dict_of({{"number", to_pmt(records[i].number)},
+                                 {"first_byte", to_pmt(records[i].first_byte)},
+                                 {"payload_len", to_pmt(records[i].payload_len)},
+                                 {"label", to_pmt(records[i].label)},
+                                 {"confirmed_bytes", to_pmt(records[i].confirmed_bytes)},
+                                 {"total_bytes", to_pmt(records[i].total_bytes)}}));
+    return list;
+}
+
 pmt::pmt_t to_dict(const packet_status& status)
 {
     pmt::pmt_t losses = pmt::make_vector(status.losses.size(), pmt::PMT_NIL);
@@ -32,8 +51,9 @@ pmt::pmt_t to_dict(const packet_status& status)
         {"lost_bytes", pmt::from_uint64(status.lost_bytes)},
         {"transfers", pmt::from_uint64(status.transfers)},
         {"ignored_packets", pmt::from_uint64(status.ignored_packets)},
-        {"total_bytes", status.total_bytes ? pmt::from_uint64(*status.total_bytes) : pmt::PMT_NIL},
+        {"total_bytes", to_pmt(status.total_bytes)},
         {"losses", losses},
+        {"recent_transfers", to_pmt(status.recent_transfers)},
     });
 }
 

@@ -54,7 +54,19 @@ private:
 
     void take_tag(const gr::tag_t& tag) override
     {
+        if (pmt::eq(tag.key, d_transfer_key))
+            begin_transfer(tag.value);
         emit_tag(emitted() + d_writer.blocks_before_next_byte() * d_block_items, tag);
+    }
+
+    void begin_transfer(const pmt::pmt_t& label)
+    {
+        if (taken() > 0) {
+            d_writer.finish();
+            send_ready();
+        }
+        d_writer.set_label(pmt::is_uint64(label) ? transfer_label(pmt::to_uint64(label))
+                                                 : std::nullopt);
     }
 
     void send_ready()
@@ -67,6 +79,7 @@ private:
     std::size_t d_block_items;
     std::size_t d_batch;
     std::vector<gr_complex> d_symbols;
+    const pmt::pmt_t d_transfer_key = pmt::intern("blindchan_transfer");
 };
 
 class encoder_impl : public packet_encoder, public encoding_block {

@@ -138,30 +138,51 @@ void packet_reader::accept(listener& output)
     d_status.receiving = true;
 
     const bool repeats_end = head.type == kind::end && d_status.total_bytes == head.sequence;
+    const bool is_filler = head.type != kind::data;
+    const transfer_label label =
+        is_filler ? labelling::label_in(load_word(payload) >> 16) : std::nullopt;
+    const auto is_relabelled = [&](const transfer_record& record) {
+        return is_filler && record.confirmed_bytes && record.label != label;
+    };
     const bool begins = d_status.transfers == 0 || head.sequence < d_next_sequence ||
-                        (d_status.total_bytes && !repeats_end);
+                        (d_status.total_bytes && !repeats_end) ||
+                        is_relabelled(d_status.recent_transfers.back());
     d_is_ignoring |= begins && d_once && d_status.transfers > 0;
     if (d_is_ignoring) {
         d_status.ignored_packets += head.type == kind::data ? 1 : 0;
         return;
     }
-    if (begins) {
-        ++d_status.transfers;
-        d_status.total_bytes.reset();
-        d_next_sequence = 0;
-        d_payload_len = 1;
-    }
+    if (begins)
+        begin_transfer();
     d_payload_len = std::max<std::size_t>(
         d_payload_len, head.type == kind::data ? head.length : load_word(payload) & 0xFFFF);
     count_loss_until(head.sequence);
     if (head.type == kind::end)
         d_status.total_bytes = head.sequence;
-    if (head.type != kind::data)
+    transfer_record& record = d_status.recent_transfers.back();
+    record.payload_len = d_payload_len;
+    if (is_filler) {
+        record.label = label;
+        record.confirmed_bytes = head.sequence;
+        record.total_bytes = d_status.total_bytes;
         return;
+    }
     ++d_status.packets;
     d_status.bytes += head.length;
     d_next_sequence += head.length;
     output.on_bytes(head.sequence, payload, head.length);
+}
+
+void packet_reader::begin_transfer()
+{
+    if (d_status.recent_transfers.size() == packet_status::kept_transfers)
+        d_status.recent_transfers.pop_front();
+    transfer_record& record = d_status.recent_transfers.emplace_back();
+    record.number = d_status.transfers++;
+    record.first_byte = d_status.bytes;
+    d_status.total_bytes.reset();
+    d_next_sequence = 0;
+    d_payload_len = 1;
 }
 
 void packet_reader::count_loss_until(std::uint64_t sequence)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/packets/transfer_label.h"
+
 #include <gnuradio/blindchan/bit_mapper.h>
 
 #include <deque>
@@ -19,6 +21,7 @@ struct packet_status {
         std::uint64_t bytes;
     };
     static constexpr std::size_t kept_losses = 100;
+    static constexpr std::size_t kept_transfers = 100;
 
     bool receiving = false;    //!< whether a packet passed its check in the latest blocks
     std::uint64_t packets = 0; //!< with data
@@ -29,6 +32,7 @@ struct packet_status {
     std::uint64_t ignored_packets = 0;        //!< with data, of transfers after the only one wanted
     std::optional<std::uint64_t> total_bytes; //!< of the latest transfer, once its end is known
     std::deque<loss> losses;                  //!< the latest kept_losses
+    std::deque<transfer_record> recent_transfers; //!< the latest kept_transfers
 };
 
 /*!
@@ -64,6 +68,7 @@ private:
     void search(bool is_last, listener& output);
     verdict try_turn(std::size_t turn);
     void accept(listener& output);
+    void begin_transfer();
     void count_loss_until(std::uint64_t sequence);
     void drop_searched_blocks();
     std::size_t held_bits() const { return d_held_blocks * d_block_bits; }

@@ -55,6 +55,8 @@ void packet_writer::append_data()
     append_packet(header{kind::data, length, d_sequence}.word(), d_payload.data(), length);
     d_sequence += length;
     d_payload.clear();
+    if (d_label && d_sequence % labelling::interval_bytes < length)
+        append_filler(false, d_transfer_bits + 1);
 }
 
 void packet_writer::append_filler(bool is_end, std::uint64_t until_bit)
@@ -62,7 +64,8 @@ void packet_writer::append_filler(bool is_end, std::uint64_t until_bit)
     const header filler{is_end ? kind::end : kind::idle, filler_len, d_sequence};
     while (d_transfer_bits < until_bit) {
         std::uint8_t payload[filler_len];
-        store_word(payload, d_fillers++ << 16 | d_settings.payload_len);
+        store_word(payload,
+                   labelling::count_field(d_label, d_fillers++) << 16 | d_settings.payload_len);
         append_packet(filler.word(), payload, filler_len);
     }
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/packets/transfer_label.h"
+
 #include <gnuradio/blindchan/bit_mapper.h>
 
 namespace gr::digital {
@@ -28,6 +30,8 @@ public:
     void write(const std::uint8_t* bytes, std::size_t count);
     /*! Ends the transfer. Read all of its blocks before the next write(), which begins another. */
     void finish();
+    /*! Labels the transfers that begin from now on. */
+    void set_label(const transfer_label& label) { d_label = label; }
 
     /*! Whole blocks that wait to be read. */
     std::size_t ready() const;
@@ -53,6 +57,7 @@ private:
     std::uint64_t d_sequence = 0;
     std::uint64_t d_transfer_bits = 0;
     std::uint64_t d_fillers = 0;
+    transfer_label d_label;
 };
 
 } // namespace gr::blindchan
