@@ -88,12 +88,34 @@ BLINDCHAN_DISPATCH void decide_on_grid(const alphabet::grid& grid,
                        width * row(parts[2 * i + 1] * gains[i]);
 }
 
-float least_distance(gr_complex symbol, const std::vector<gr_complex>& points)
+// Symbols whose soft bits are found together, in vector registers.
+constexpr int group_len = 16;
+
+/*! One bit's ratio for each symbol of a group. */
+BLINDCHAN_DISPATCH void group_ratios(const float* real,
+                                     const float* imag,
+                                     const float* weights,
+                                     const complex_vector& zero,
+                                     const complex_vector& one,
+                                     float* ratios)
 {
-    float least = INFINITY;
-    for (const gr_complex point : points)
-        least = std::min(least, std::norm(symbol - point));
-    return least;
+    float least[2][group_len];
+    for (int value = 0; value < 2; ++value) {
+        std::fill_n(least[value], group_len, INFINITY);
+        for (const gr_complex point : value == 0 ? zero : one)
+#pragma omp simd
+            for (int i = 0; i < group_len; ++i) {
+                const float across = real[i] - point.real();
+                const float up = imag[i] - point.imag();
+                const float distance = across * across + up * up;
+                least[value][i] = distance < least[value][i] ? distance : least[value][i];
+            }
+    }
+#pragma omp simd
+    for (int i = 0; i < group_len; ++i) {
+        const float ratio = weights[i] * (least[0][i] - least[1][i]);
+        ratios[i] = std::abs(ratio) < INFINITY ? ratio : 0;
+    }
 }
 
 } // namespace
@@ -221,16 +243,26 @@ void bit_mapper::pack(const decision* decisions,
 
 void bit_mapper::soft_bits(const gr_complex* symbols, std::size_t blocks, float* ratios) const
 {
+    float real[group_len] = {};
+    float imag[group_len] = {};
+    float weights[group_len] = {};
+    float found[group_len];
     for (; blocks > 0; --blocks, symbols += d_gains.size())
         for (const run& part : d_runs)
-            for (int position = part.first; position < part.end; ++position) {
-                const gr_complex symbol = symbols[position] * d_gains[position];
+            for (int first = part.first; first < part.end; first += group_len) {
+                const int count = std::min(group_len, part.end - first);
+                for (int i = 0; i < count; ++i) {
+                    real[i] = symbols[first + i].real() * d_gains[first + i];
+                    imag[i] = symbols[first + i].imag() * d_gains[first + i];
+                    weights[i] = d_weights[first + i];
+                }
                 for (int bit = 0; bit < part.bits; ++bit) {
                     const rivals& points = d_rivals[part.first_rivals + bit];
-                    const float ratio = d_weights[position] * (least_distance(symbol, points.zero) -
-                                                               least_distance(symbol, points.one));
-                    *ratios++ = std::isfinite(ratio) ? ratio : 0;
+                    group_ratios(real, imag, weights, points.zero, points.one, found);
+                    for (int i = 0; i < count; ++i)
+                        ratios[i * part.bits + bit] = found[i];
                 }
+                ratios += count * part.bits;
             }
 }
 

@@ -2,6 +2,8 @@
 #include "status.h"
 #include "symbol_arrays.h"
 
+#include "kernels/packets/block_code.h"
+
 #include <gnuradio/blindchan/ambiguity_blocks.h>
 #include <gnuradio/blindchan/packet_blocks.h>
 
@@ -11,6 +13,9 @@ namespace gr::blindchan::bindings {
 namespace {
 
 using namespace py::literals;
+using byte_array = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
+using float_array = py::array_t<float, py::array::c_style | py::array::forcecast>;
+using code_state = std::optional<unsigned>;
 
 py::object status_of(const packet_decoder& self)
 {
@@ -25,6 +30,44 @@ void expose_message_port(gr::hier_block2& owner,
 {
     owner.message_port_register_hier_out(pmt::intern(port));
     owner.msg_connect(child, port, gr::basic_block_sptr(gr::basic_block_sptr(), &owner), port);
+}
+
+byte_array viterbi_decode(const float_array& ratios, code_state first, code_state last)
+{
+    byte_array bits(whole_blocks(ratios, 2, "ratios"));
+    viterbi_decoder().decode(ratios.data(), bits.size(), bits.mutable_data(), first, last);
+    return bits;
+}
+
+complex_array encode_blocks(block_code& self, const byte_array& bits)
+{
+    const py::ssize_t blocks = whole_blocks(bits, self.data_bits(), "bits");
+    complex_array symbols({blocks, py::ssize_t{self.format().data_len()}});
+    self.encode(bits.data(), blocks, symbols.mutable_data());
+    return symbols;
+}
+
+py::tuple
+decode_blocks(block_code& self, const complex_array& symbols, const std::vector<float>& variances)
+{
+    const py::ssize_t blocks = whole_blocks(symbols, self.format().data_len(), "symbols");
+    if (!self.set_noise(variances.data(), variances.size(), false))
+        throw py::value_error("the variances do not fit; give data_len values of at least 0");
+    byte_array bits(blocks * self.data_bits());
+    const unsigned state = self.decode(symbols.data(), blocks, 1, bits.mutable_data());
+    return py::make_tuple(bits, self.misfit(bits.data(), state));
+}
+
+// For tests and measurements.
+void bind_code(py::module& module)
+{
+    module.def("_viterbi_decode", &viterbi_decode, "ratios"_a, "first_state"_a = py::none(),
+               "last_state"_a = py::none(), "The bits behind log(P(1) / P(0)) of A, B, A, B...");
+    py::class_<block_code>(module, "_block_code", "Bits to coded blocks of symbols, and back.")
+        .def(py::init<const block_format&, const std::string&>(), "fmt"_a, "rate"_a)
+        .def_property_readonly("data_bits", &block_code::data_bits)
+        .def("encode", &encode_blocks, "bits"_a)
+        .def("decode", &decode_blocks, "symbols"_a, "variances"_a, "The bits and their misfit.");
 }
 
 void bind_ambiguity(py::module& module)
@@ -51,6 +94,7 @@ Each `window` pilots give the nearest turn, or with any_gain a whole complex gai
 
 void bind_packets(py::module& module)
 {
+    bind_code(module);
     bind_ambiguity(module);
     module.def("_expose_message_port", &expose_message_port, "owner"_a, "child"_a, "port"_a);
     block_class<packet_encoder>(module, "packet_encoder",

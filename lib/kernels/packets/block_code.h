@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// How coded bits fill a block (docs/link-format.md). Recordings depend on it: change nothing.
+#pragma once
+
+#include "kernels/packets/convolutional_code.h"
+
+#include <gnuradio/blindchan/bit_mapper.h>
+
+namespace gr::blindchan {
+
+/*!
+ * Bits, one in each byte, to the data symbols of whole blocks through the convolutional code, and
+ * back. The encoder runs on across blocks. Puncturing, interleaving and a mask begin anew in each,
+ * so any run of blocks can be decoded alone.
+ */
+class BLINDCHAN_API block_code {
+public:
+    /*!
+     * \param rate "1/2", "2/3" or "3/4"
+     * \throws std::invalid_argument with the cause and the remedy
+     */
+    block_code(const block_format& format, const std::string& rate);
+
+    const block_format& format() const { return d_mapper.format(); }
+    /*! The bits that a block carries. */
+    std::size_t data_bits() const { return d_data_bits; }
+
+    /*! Returns the encoder's state, with which the next blocks go on. */
+    unsigned
+    encode(const std::uint8_t* bits, std::size_t blocks, gr_complex* symbols, unsigned state = 0);
+
+    /*! As bit_mapper::set_noise(). The decoder needs the true scale, not only the proportions. */
+    bool set_noise(const float* variances, std::size_t count, bool shrunk);
+
+    /*!
+     * Decodes the symbols times `rotation`. With BPSK and QPSK, a sign inverts the bits and fits
+     * just as well. Without a known state, the bits within 40 or so of that end are less sure.
+     *
+     * \return the encoder's state before the first bit
+     */
+    unsigned decode(const gr_complex* symbols,
+                    std::size_t blocks,
+                    gr_complex rotation,
+                    std::uint8_t* bits,
+                    std::optional<unsigned> first_state = {},
+                    std::optional<unsigned> last_state = {});
+
+    /*!
+     * Of the latest decode(), given its results: the share of the soft bits' weight that it
+     * overruled. Of several guesses at a rotation, the right one has the least.
+     */
+    float misfit(const std::uint8_t* bits, unsigned state);
+
+private:
+    bit_mapper d_mapper;
+    viterbi_decoder d_viterbi;
+    std::size_t d_data_bits;
+    std::vector<std::uint32_t> d_sources; // for each bit on air, which of the encoder's outputs
+    std::vector<std::uint8_t> d_mask;     // for each bit on air
+
+    std::vector<std::uint8_t> d_pairs;
+    std::vector<std::uint8_t> d_packed;
+    std::vector<gr_complex> d_rotated;
+    std::vector<float> d_on_air;
+    std::vector<float> d_ratios; // of A and B, for each bit of the latest decode()
+};
+
+} // namespace gr::blindchan
