@@ -60,6 +60,20 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: start
+    label: Start
+    dtype: enum
+    default: any
+    options: [any, estimate]
+    option_labels: [Any, Estimate alone]
+    hide: part
+-   id: constellation
+    label: Constellation
+    dtype: enum
+    default: None
+    options: [None, "'auto'"]
+    option_labels: [The format's, Find for each burst]
+    hide: part
 
 inputs:
 -   domain: stream
@@ -86,7 +100,8 @@ templates:
     make: |-
         gr_blindchan.fde_equalizer(${fmt}, mode='${mode}', taps=${taps}, noise_variance=${noise_variance},
             rx=${rx}, causal=${causal}, refine=${refine}, track=${track},
-            combining='${combining}', tx=${tx}, pilot_block=${pilot_block})
+            combining='${combining}', tx=${tx}, pilot_block=${pilot_block},
+            start='${start}', constellation=${constellation})
     callbacks:
     - set_mode('${mode}')
 
@@ -103,6 +118,8 @@ documentation: |-
     Noise Variance: with Known Taps; per sample and antenna, in the input's units squared.
     Transmitters: above 1, each gets an output.
     Pilot Block: [tx][symbol] of the stream's first block, which tells the transmitters apart and settles the last turn. With one transmitter it is optional, and unknown symbols can be 0.
+    Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.
+    Constellation: found among BPSK, QPSK, 8PSK and 16, 64 and 256QAM, if asked for.
 
     In: one port per antenna, from the first sample of a block. Out: unit-power data symbols, precoding undone.
     status: locked, failure, mer_db, snr_db, blocks, locked_blocks.

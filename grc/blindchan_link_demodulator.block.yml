@@ -26,6 +26,20 @@ parameters:
     label: Max Offset (cycles/sample)
     dtype: real
     default: '0.02'
+-   id: start
+    label: Start
+    dtype: enum
+    default: any
+    options: [any, estimate]
+    option_labels: [Any, Estimate alone]
+    hide: part
+-   id: constellation
+    label: Constellation
+    dtype: enum
+    default: None
+    options: [None, "'auto'"]
+    option_labels: [The format's, Find for each burst]
+    hide: part
 
 inputs:
 -   domain: stream
@@ -38,6 +52,9 @@ outputs:
 -   domain: message
     id: status
     optional: true
+-   domain: message
+    id: bursts
+    optional: true
 
 asserts:
 - ${ hasattr(fmt, 'data_len') }
@@ -47,7 +64,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset})
+    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation})
 
 documentation: |-
     Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
@@ -56,6 +73,8 @@ documentation: |-
     Method: the estimator.
     Samples per Symbol: 2 for pulse-shaped single carrier.
     Max Offset: the frequency offset that is searched. 0.02 is 160 kHz at 8 MS/s.
+    Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.
+    Constellation: found among BPSK, QPSK, 8PSK and 16, 64 and 256QAM, if asked for.
 
     In: one port per antenna. Out: unit-power data symbols, up to a quarter turn or sign, with a blindchan_sync tag where a lock begins. Nothing comes out on noise.
     status: stage (signal, timing, channel or locked), failure, level, DC, offsets, SNR and MER.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/pmt_dict.h"
 #include "blocks/queued_block.h"
 
 #include <gnuradio/blindchan/equalizer.h>
@@ -9,7 +10,8 @@
 namespace gr::blindchan {
 
 /*! A block whose outputs are an equalizer's symbols, and which has a "status" port. */
-class equalizer_output : public queued_block, protected equalizer::listener {
+template <typename Listener = equalizer::listener>
+class equalizer_output : public queued_block, protected Listener {
 protected:
     explicit equalizer_output(const block_format& format)
         : d_data_len(format.data_len()),
@@ -29,6 +31,13 @@ protected:
         emit_tag(emitted(), tags::noise_key(), pmt::init_f32vector(variances.size(), variances));
     }
 
+    void on_data(bool is_data, const std::string& constellation) override
+    {
+        emit_tag(emitted(), d_data_key,
+                 dict_of({{"data", pmt::from_bool(is_data)},
+                          {"constellation", pmt::intern(constellation)}}));
+    }
+
     /*! True once for each change of the lock, and at intervals. */
     bool is_status_due(bool locked, std::uint64_t blocks)
     {
@@ -46,6 +55,7 @@ protected:
 private:
     static constexpr int status_samples = 1 << 20;
 
+    const pmt::pmt_t d_data_key = pmt::intern("blindchan_data");
     const pmt::pmt_t d_status_port = pmt::intern("status");
     const std::uint64_t d_status_blocks;
     std::uint64_t d_reported_blocks = 0;

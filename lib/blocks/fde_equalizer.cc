@@ -12,7 +12,7 @@
 namespace gr::blindchan {
 namespace {
 
-class fde_equalizer_impl final : public fde_equalizer, public equalizer_output {
+class fde_equalizer_impl final : public fde_equalizer, public equalizer_output<> {
 public:
     fde_equalizer_impl(const block_format& format,
                        const equalizer_settings& settings,

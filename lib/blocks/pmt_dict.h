@@ -16,4 +16,13 @@ inline pmt::pmt_t dict_of(std::initializer_list<std::pair<const char*, pmt::pmt_
     return dict;
 }
 
+template <typename Values, typename Convert>
+pmt::pmt_t list_of(const Values& values, Convert convert)
+{
+    pmt::pmt_t list = pmt::make_vector(values.size(), pmt::PMT_NIL);
+    for (std::size_t i = 0; i < values.size(); ++i)
+        pmt::vector_set(list, i, convert(values[i]));
+    return list;
+}
+
 } // namespace gr::blindchan

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/pmt_dict.h"
 #include "blocks/status_fields.h"
 
 #include <pmt/pmt.h>
@@ -14,6 +15,16 @@ struct dict_writer {
     void operator()(const char* key, double value) { add(key, pmt::from_double(value)); }
     void operator()(const char* key, gr_complex value) { add(key, pmt::from_complex(value)); }
     void operator()(const char* key, const std::string& value) { add(key, pmt::intern(value)); }
+    void operator()(const char* key, const std::vector<int>& values)
+    {
+        add(key, list_of(values, pmt::from_long));
+    }
+    void operator()(const char* key, const std::vector<burst_status::run>& runs)
+    {
+        add(key, list_of(runs, [](const burst_status::run& run) {
+                return pmt::make_tuple(pmt::from_uint64(run.first), pmt::from_uint64(run.second));
+            }));
+    }
     void add(const char* key, const pmt::pmt_t& value)
     {
         dict = pmt::dict_add(dict, pmt::intern(key), value);

@@ -2,8 +2,7 @@
 // The keys of the status dictionaries, for the messages and for the Python bindings alike.
 #pragma once
 
-#include <gnuradio/blindchan/equalizer.h>
-#include <gnuradio/blindchan/synchronizer.h>
+#include <gnuradio/blindchan/link_status.h>
 
 namespace gr::blindchan {
 
@@ -33,6 +32,30 @@ void each_field(const equalizer_status& status, Visit visit)
     visit("snr_db", status.snr_db);
     visit("blocks", status.blocks);
     visit("locked_blocks", status.locked_blocks);
+    visit("state", status.state);
+    visit("start", status.start);
+    visit("constellation", status.constellation);
+    visit("doubtful_subcarriers", status.doubtful_subcarriers);
+    visit("throttled", status.throttled);
+}
+
+template <typename Visit>
+void each_field(const burst_status& status, Visit visit)
+{
+    visit("first_sample", status.first_sample);
+    visit("first_block", status.first_block);
+    visit("blocks", status.blocks);
+    visit("data_blocks", status.data_blocks);
+    visit("data_runs", status.data_runs);
+    visit("locked", status.locked);
+    visit("failure", status.failure);
+    visit("constellation", status.constellation);
+    visit("start", status.start);
+    visit("doubtful_subcarriers", status.doubtful_subcarriers);
+    visit("frequency_offset", status.frequency_offset);
+    visit("clock_offset", status.clock_offset);
+    visit("snr_db", status.snr_db);
+    visit("mer_db", status.mer_db);
 }
 
 } // namespace gr::blindchan

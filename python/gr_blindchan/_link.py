@@ -96,7 +96,7 @@ class receiver(gr.hier_block2):
     `symbols`, a second output has the data symbols. The message port "status" gives status().
     `sample_rate` adds the frequency offset in Hz, and widens its search at low rates, unless
     `max_frequency_offset` gives that in cycles per sample. With `once`, all
-    that follows the first transfer is ignored.
+    that follows the first transfer is ignored. Other keywords go to link_demodulator.
     """
 
     def __init__(
@@ -107,6 +107,7 @@ class receiver(gr.hier_block2):
         once: bool = False,
         symbols: bool = False,
         max_frequency_offset: float | None = None,
+        **demodulator_options: Any,
     ) -> None:
         loaded = link_waveform(waveform)
         search = _frequency_search(sample_rate)
@@ -116,8 +117,10 @@ class receiver(gr.hier_block2):
             rx=rx,
             samples_per_symbol=loaded.samples_per_symbol,
             max_frequency_offset=search if max_frequency_offset is None else max_frequency_offset,
+            **demodulator_options,
         )
-        decoder = packet_decoder(loaded.format, once=once, sample_rate=sample_rate or 0)
+        mmse = demodulator_options.get("mode") != "zf"
+        decoder = packet_decoder(loaded.format, mmse=mmse, once=once, sample_rate=sample_rate or 0)
         outputs = [gr.sizeof_char, gr.sizeof_gr_complex] if symbols else [gr.sizeof_char]
         gr.hier_block2.__init__(
             self,

@@ -19,7 +19,7 @@ def test_the_report_describes_the_signal(decode, burst, tmp_path):
     assert report["mer_db"] == pytest.approx(signals.mer_db(symbols, burst.sent), abs=1)
     assert report["snr_db"] == pytest.approx(25, abs=3)
     assert (report["locked"], report["blocks"], report["antennas"]) == (True, 30, 2)
-    assert report["method"] == "finite_alphabet"
+    assert report["method"] == report["start"] == "finite_alphabet"
     assert burst.start - 16 <= report["first_sample"] <= burst.start
     assert report["frequency_offset"] == pytest.approx(burst.frequency_offset, abs=2e-5)
     assert report["frequency_offset_hz"] == pytest.approx(1e6 * report["frequency_offset"])

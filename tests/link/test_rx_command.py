@@ -110,7 +110,6 @@ def test_the_failing_stage_is_named(capfd):
     ("options", "message"),
     [
         ("--output out --waveform wifi-ht", "carries no packets"),
-        ("--output out --window 9 --no-track", "has no --window, --no-track"),
         ("--output out --device uhd", "either a recording or --device"),
         ("--output sent.cf32", "would overwrite the input"),
         ("--output /dev/full", "No space left"),

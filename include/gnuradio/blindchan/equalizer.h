@@ -5,7 +5,7 @@
 
 namespace gr::blindchan {
 
-class equalizer_engine;
+class block_receiver;
 
 struct equalizer_settings {
     bool zero_forcing = false; //!< else MMSE, which shrinks each symbol by 1 / (1 + its variance)
@@ -17,8 +17,16 @@ struct equalizer_settings {
     bool track = true;   //!< follow the common gain and phase, and with `refine` the channel
     int tx = 1;
     /*! [tx, data symbol] of the first block after each discontinuity. It tells transmitters apart,
-     * and settles the last turn. With one transmitter, a symbol that is not known can be zero. */
+     * and settles the phase ambiguity. With one transmitter, unknown symbols can be zero. */
     std::vector<gr_complex> pilot_block{};
+    /*! Acquire from the estimate alone, and never from the constellation or an earlier channel. */
+    bool starts_from_estimate = false;
+    /*! Find each burst's constellation among the named ones, in place of the format's. */
+    bool finds_constellation = false;
+    /*! With an estimator of its own: the blocks for each estimate, and the weight that earlier
+     * windows keep. */
+    std::optional<int> window{};
+    double forgetting = 0;
 };
 
 struct equalizer_status {
@@ -27,7 +35,15 @@ struct equalizer_status {
     double mer_db = 0;        //!< of the output against its nearest points, over some 1000 blocks
     double snr_db = 0;        //!< on the carriers in use, averaged over antennas
     std::uint64_t blocks = 0; //!< put out so far
-    std::uint64_t locked_blocks = 0; //!< those of them that fitted the constellation
+    std::uint64_t locked_blocks = 0; //!< those of them that were data, and fitted the constellation
+    /*! "searching", "acquiring", "tracking", "coasting", "verifying" or "reacquiring". */
+    std::string state = "searching";
+    /*! What gave the lock: a method's name, "constellation", "previous", "known" or "decoder". */
+    std::string start{};
+    std::string constellation{}; //!< the one in use
+    /*! Subcarriers whose phase ambiguity may differ from that of the others. */
+    std::vector<int> doubtful_subcarriers{};
+    bool throttled = false; //!< acquisition keeps failing, and is tried on only some windows
 };
 
 /*!
@@ -46,6 +62,8 @@ public:
         virtual void on_symbols(const antenna_samples& streams, std::size_t blocks) = 0;
         /*! From the next block on, each data symbol's error variance, before any MMSE shrinking. */
         virtual void on_noise(const std::vector<float>& /*variances*/) {}
+        /*! From the next block on: whether blocks are data that fit the constellation. */
+        virtual void on_data(bool /*is_data*/, const std::string& /*constellation*/) {}
     };
 
     /*!
@@ -79,7 +97,7 @@ public:
     int tx() const;
 
 private:
-    std::unique_ptr<equalizer_engine> d_engine;
+    std::unique_ptr<block_receiver> d_receiver;
 };
 
 } // namespace gr::blindchan

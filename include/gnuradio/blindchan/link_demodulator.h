@@ -1,23 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindchan/equalizer.h>
-#include <gnuradio/blindchan/synchronizer.h>
+#include <gnuradio/blindchan/link_status.h>
 
 #include <gnuradio/block.h>
 
 namespace gr::blindchan {
-
-struct link_status {
-    /*! "locked", or what is missing: a "signal", its "timing" or the "channel". */
-    std::string stage;
-    std::string failure; //!< as "cause; remedy"; empty when locked
-    sync_status sync;
-    equalizer_status symbols;
-
-    /*! One flat dictionary. Where both parts have a key, it is the equalizer's. */
-    BLINDCHAN_API pmt::pmt_t to_pmt() const;
-};
 
 /*!
  * \brief Synchronizer, estimator and equalizer in one block: a radio's samples to data symbols.
@@ -25,7 +13,8 @@ struct link_status {
  * The estimator runs only while there is no lock. Input: one port per antenna. Output: data_len
  * symbols for each block that the synchronizer finds, with a "blindchan_sync" tag where a lock
  * begins, and "blindchan_noise" tags. Upstream tags move to the first symbol of their block, or of
- * the next that comes out. The message port "status" carries status().
+ * the next that comes out. "blindchan_data" tags say which blocks are data. The message port
+ * "status" carries status(), and "bursts" each burst's figures when it ends.
  */
 class BLINDCHAN_API link_demodulator : virtual public gr::block {
 public:
@@ -34,12 +23,21 @@ public:
     static sptr make(const block_format& format,
                      const std::string& method = "auto",
                      const synchronizer::settings& settings = {});
+    /*! \param method for as many antennas as the synchronizer has streams */
+    static sptr make(const block_format& format,
+                     const estimator::sptr& method,
+                     const synchronizer::settings& settings,
+                     const equalizer_settings& equalizing);
 
     virtual link_status status() const = 0;
     /*! One row of taps per antenna, or two with samples_per_symbol 2. */
     virtual std::optional<channel_estimate> channel() const = 0;
     /*! The estimator in use: what "auto" chose. */
     virtual std::string method() const = 0;
+    /*! The latest 10,000 bursts, with the one in progress. */
+    virtual std::vector<burst_status> bursts() const = 0;
+    /*! The first stream's samples of the latest blocks, as they went into the equalizer. */
+    virtual std::vector<gr_complex> recent_blocks() const = 0;
 };
 
 } // namespace gr::blindchan

@@ -24,6 +24,7 @@ public:
             stretch blocks)
         : d_format(format),
           d_refines(settings.refine),
+          d_starts_from_estimate(settings.starts_from_estimate),
           d_fitter(format, held.samples(), blocks, {settings.refine, settings.track}),
           d_best(d_fitter.spectra().streams, format.block_len())
     {
@@ -33,14 +34,16 @@ public:
              const channel_estimate* estimate,
              const channel_state* previous)
     {
-        if (previous != nullptr && (d_refines || estimate == nullptr))
-            consider(previous->response, 0);
+        if (previous != nullptr && (d_refines || estimate == nullptr) &&
+            !(d_starts_from_estimate && estimate != nullptr))
+            consider(previous->response, 0, "previous");
         // On OFDM a part of the band can lock a quarter turn off, so a lock ends no search.
         if (is_locked() && !d_format.is_ofdm())
             return;
         if (estimate != nullptr)
-            consider(estimated, static_cast<float>(estimate->noise_variance));
-        if (!d_refines)
+            consider(estimated, static_cast<float>(estimate->noise_variance),
+                     estimate->method.empty() ? "estimate" : estimate->method);
+        if (!d_refines || d_starts_from_estimate)
             return;
         if (!d_format.is_ofdm())
             try_fourth_order(estimated);
@@ -59,6 +62,7 @@ public:
                                      d_best.error / d_format.block_len());
         found.start.delay_rate = d_best.delay_rate;
         found.start.is_trusted = is_locked();
+        found.origin = d_start;
         if (!d_best.fills_constellation && d_best.error < lock_share * blind_error(d_format))
             found.failure = "the symbols use only part of the constellation '" +
                             d_format.constellation().name() +
@@ -75,7 +79,9 @@ private:
         return is_locked() && error() < 0.25F * lock_share * blind_error(d_format);
     }
 
-    void consider(const complex_vector& response, float noise)
+    void consider(const complex_vector& response,
+                  float noise,
+                  const std::string& start = "constellation")
     {
         stretch_channel fit = d_fitter.from(response, noise);
         // An earlier candidate has more behind it than this stretch, so it wins a near tie.
@@ -83,6 +89,7 @@ private:
         if (d_fitter.is_locked(fit) == is_locked() ? cost < d_best_cost - 5 : !is_locked()) {
             d_best = std::move(fit);
             d_best_cost = cost;
+            d_start = start;
         }
     }
 
@@ -126,6 +133,8 @@ private:
 
     const block_format& d_format;
     bool d_refines;
+    bool d_starts_from_estimate;
+    std::string d_start;
     stretch_fit d_fitter;
     stretch_channel d_best;
     double d_best_cost = INFINITY;

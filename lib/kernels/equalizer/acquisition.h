@@ -12,6 +12,7 @@ struct acquisition {
     std::size_t block;    //!< the one that it is for
     std::string failure;  //!< why it is no lock, as "cause; remedy"; else empty
     bool may_turn = true; //!< false if the estimate left no ambiguity
+    std::string origin{};
 };
 
 /*!

@@ -6,7 +6,7 @@
 
 namespace gr::blindchan {
 
-equalizer_engine::equalizer_engine(block_format waveform, int antennas, equalizer_settings chosen)
+block_receiver::block_receiver(block_format waveform, int antennas, equalizer_settings chosen)
     : format(std::move(waveform)),
       rx(antennas),
       settings(std::move(chosen)),
@@ -16,7 +16,7 @@ equalizer_engine::equalizer_engine(block_format waveform, int antennas, equalize
     status.failure = "no channel estimate yet; give it more blocks, through a channel estimator";
 }
 
-void equalizer_engine::deliver(const antenna_samples& streams, std::size_t blocks, listener& output)
+void block_receiver::deliver(const antenna_samples& streams, std::size_t blocks, listener& output)
 {
     if (blocks == 0)
         return;
@@ -37,13 +37,13 @@ void equalizer_engine::deliver(const antenna_samples& streams, std::size_t block
     output.on_symbols(streams, blocks);
 }
 
-void equalizer_engine::report(const std::string& failure)
+void block_receiver::report(const std::string& failure)
 {
     status.locked = failure.empty();
     status.failure = failure;
 }
 
-std::size_t equalizer_engine::most_held() const
+std::size_t block_receiver::most_held() const
 {
     // One that refines can do without the estimate of a very long window.
     const long samples = settings.refine && settings.tx == 1 ? 1L << 23 : limits::held_samples;

@@ -8,12 +8,12 @@
 namespace gr::blindchan {
 
 /*! What stands behind an equalizer: one kind for one transmitter, and one for several. */
-class equalizer_engine {
+class block_receiver {
 public:
     using listener = equalizer::listener;
 
-    equalizer_engine(block_format waveform, int antennas, equalizer_settings chosen);
-    virtual ~equalizer_engine() = default;
+    block_receiver(block_format waveform, int antennas, equalizer_settings chosen);
+    virtual ~block_receiver() = default;
 
     virtual void push(const antenna_samples& samples, std::size_t blocks, listener& output) = 0;
     virtual void apply(const channel_estimate& estimate, listener& output) = 0;
@@ -41,11 +41,11 @@ private:
     double d_measured = 0; // blocks
 };
 
-std::unique_ptr<equalizer_engine> make_single_engine(const block_format& format,
-                                                     int rx,
-                                                     const equalizer_settings& settings,
-                                                     estimator::sptr method);
-std::unique_ptr<equalizer_engine>
+std::unique_ptr<block_receiver> make_single_engine(const block_format& format,
+                                                   int rx,
+                                                   const equalizer_settings& settings,
+                                                   estimator::sptr method);
+std::unique_ptr<block_receiver>
 make_mimo_engine(const block_format& format, int rx, const equalizer_settings& settings);
 
 } // namespace gr::blindchan

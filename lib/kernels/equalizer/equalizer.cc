@@ -37,6 +37,9 @@ void check_settings(const block_format& format, int rx, const equalizer_settings
             "; give [", settings.tx, ", ", format.data_len(), "] finite symbols, not all zero");
     require(pilots.empty() || !settings.causal,
             "equalizer: a pilot block must be held until the first estimate; turn causal off");
+    require_range("equalizer: window", settings.window.value_or(1), 1, 1 << 20);
+    require(settings.forgetting >= 0 && settings.forgetting < 1, "equalizer: forgetting is ",
+            settings.forgetting, "; give a value from 0 to below 1");
     if (!settings.known)
         return;
     check_channel("the taps are", *settings.known, rx, settings.tx);
@@ -58,8 +61,8 @@ equalizer::equalizer(const block_format& format,
             " antennas; make the numbers agree");
     require(!method || method->format().total_len() == format.total_len(),
             "equalizer: its own estimator is for blocks of another length; give both one format");
-    d_engine = settings.tx == 1 ? make_single_engine(format, rx, settings, std::move(method))
-                                : make_mimo_engine(format, rx, settings);
+    d_receiver = settings.tx == 1 ? make_single_engine(format, rx, settings, std::move(method))
+                                  : make_mimo_engine(format, rx, settings);
 }
 
 equalizer::~equalizer() = default;
@@ -68,51 +71,51 @@ void equalizer::push(const antenna_samples& samples, std::size_t blocks, listene
 {
     require(static_cast<int>(samples.size()) == rx(), "equalizer: got ", samples.size(),
             " antennas but was made with rx=", rx(), "; pass samples as [rx, sample]");
-    d_engine->push(samples, blocks, output);
+    d_receiver->push(samples, blocks, output);
 }
 
 void equalizer::apply(const channel_estimate& estimate, listener& output)
 {
-    if (d_engine->settings.known)
+    if (d_receiver->settings.known)
         return;
     check_channel("the estimate is", estimate, rx(), tx());
-    d_engine->apply(estimate, output);
+    d_receiver->apply(estimate, output);
 }
 
 void equalizer::finish(listener& output)
 {
-    d_engine->finish(output);
+    d_receiver->finish(output);
 }
 
 void equalizer::set_zero_forcing(bool zero_forcing)
 {
-    d_engine->settings.zero_forcing = zero_forcing;
-    d_engine->on_new_settings();
+    d_receiver->settings.zero_forcing = zero_forcing;
+    d_receiver->on_new_settings();
 }
 
 equalizer_status equalizer::status() const
 {
-    return d_engine->status;
+    return d_receiver->status;
 }
 
 std::optional<channel_estimate> equalizer::channel() const
 {
-    return d_engine->settings.known ? d_engine->settings.known : d_engine->channel();
+    return d_receiver->settings.known ? d_receiver->settings.known : d_receiver->channel();
 }
 
 const block_format& equalizer::format() const
 {
-    return d_engine->format;
+    return d_receiver->format;
 }
 
 int equalizer::rx() const
 {
-    return d_engine->rx;
+    return d_receiver->rx;
 }
 
 int equalizer::tx() const
 {
-    return d_engine->settings.tx;
+    return d_receiver->settings.tx;
 }
 
 } // namespace gr::blindchan

@@ -42,10 +42,10 @@ complex_matrix nearest_unitary(const complex_matrix& matrix)
     return product(matrix, product(scaled, pairs.vectors, form::plain, form::adjoint));
 }
 
-class mimo_engine : public equalizer_engine {
+class mimo_engine : public block_receiver {
 public:
     mimo_engine(const block_format& waveform, int antennas, const equalizer_settings& chosen)
-        : equalizer_engine(waveform, antennas, chosen),
+        : block_receiver(waveform, antennas, chosen),
           d_tx(settings.tx),
           d_bins(format.block_len()),
           d_transform(format, rx),
@@ -285,7 +285,7 @@ private:
 
 } // namespace
 
-std::unique_ptr<equalizer_engine>
+std::unique_ptr<block_receiver>
 make_mimo_engine(const block_format& format, int rx, const equalizer_settings& settings)
 {
     return std::make_unique<mimo_engine>(format, rx, settings);

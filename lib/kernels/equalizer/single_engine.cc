@@ -21,13 +21,13 @@ constexpr std::size_t audit_blocks = 64;
 constexpr std::uint64_t first_audit = 1024;
 constexpr std::uint64_t rarest_audit = 65536;
 
-class single_engine : public equalizer_engine {
+class single_engine : public block_receiver {
 public:
     single_engine(const block_format& waveform,
                   int antennas,
                   const equalizer_settings& chosen,
                   estimator::sptr method)
-        : equalizer_engine(waveform, antennas, chosen),
+        : block_receiver(waveform, antennas, chosen),
           d_method(std::move(method)),
           d_follows(settings.refine && settings.track),
           d_tracker(format, rx, settings),
@@ -165,7 +165,9 @@ private:
             resolve(nullptr, false, output);
         } else if (!d_is_auditing && held == brief_hold && d_follows && d_tracker.is_locked()) {
             try_to_resume(output);
-        } else if (held >= (d_method ? std::min(own_window, most_held()) : most_held())) {
+        } else if (held >= (d_method ? std::min<std::size_t>(settings.window.value_or(own_window),
+                                                             most_held())
+                                     : most_held())) {
             resolve_alone(held >= most_held(), output);
         }
     }
@@ -258,6 +260,7 @@ private:
         if (before && d_follows && !settings.causal)
             decoded.take_start_of(old);
         report(is_locked || !found.failure.empty() ? found.failure : lost_lock);
+        status.start = status.locked ? found.origin : "";
         status.snr_db = snr_db_of(format, found.start.channel.state);
         d_is_passing = is_locked && d_follows && end == held;
         // A change within the stretch hides in its error, and the track may follow it wrongly.
@@ -304,10 +307,10 @@ private:
 
 } // namespace
 
-std::unique_ptr<equalizer_engine> make_single_engine(const block_format& format,
-                                                     int rx,
-                                                     const equalizer_settings& settings,
-                                                     estimator::sptr method)
+std::unique_ptr<block_receiver> make_single_engine(const block_format& format,
+                                                   int rx,
+                                                   const equalizer_settings& settings,
+                                                   estimator::sptr method)
 {
     return std::make_unique<single_engine>(format, rx, settings, std::move(method));
 }

@@ -3,11 +3,13 @@
 
 #include <gnuradio/blindchan/fde_equalizer.h>
 #include <gnuradio/blindchan/link_demodulator.h>
+#include <gnuradio/blindchan/make_estimator.h>
 
 namespace gr::blindchan::bindings {
 namespace {
 
 using namespace py::literals;
+using optional_name = std::optional<std::string>;
 using optional_array = std::optional<complex_array>;
 
 bool is_second(const char* name,
@@ -29,7 +31,9 @@ equalizer_settings settings_from(const std::string& mode,
                                  bool track,
                                  const std::string& combining,
                                  int tx,
-                                 const optional_array& pilot_block)
+                                 const optional_array& pilot_block,
+                                 const std::string& start,
+                                 const optional_name& constellation)
 {
     equalizer_settings settings{is_second("mode", mode, "mmse", "zf"),
                                 is_second("combining", combining, "mrc", "egc"),
@@ -38,6 +42,11 @@ equalizer_settings settings_from(const std::string& mode,
                                 refine,
                                 track,
                                 tx};
+    settings.starts_from_estimate = is_second("start", start, "any", "estimate");
+    if (constellation && *constellation != "auto")
+        throw py::value_error("equalizer: constellation is '" + *constellation +
+                              "'; use 'auto', or None for that of the format");
+    settings.finds_constellation = constellation.has_value();
     if (!taps.is_none()) {
         settings.known =
             py::type::of<channel_estimate>()(taps, noise_variance).cast<channel_estimate>();
@@ -101,9 +110,10 @@ void bind_kernel(py::module& module)
 {
     const auto make = [](const block_format& format, std::optional<int> rx, const std::string& mode,
                          const py::object& taps, double noise_variance, bool refine, bool track,
-                         const std::string& combining, int tx, const optional_array& pilot_block) {
+                         const std::string& combining, int tx, const optional_array& pilot_block,
+                         const std::string& start, const optional_name& constellation) {
         const auto settings = settings_from(mode, taps, noise_variance, false, refine, track,
-                                            combining, tx, pilot_block);
+                                            combining, tx, pilot_block, start, constellation);
         return std::make_unique<equalizer>(
             format, rx.value_or(settings.known ? settings.known->rx : settings.tx), settings);
     };
@@ -111,7 +121,8 @@ void bind_kernel(py::module& module)
                           "The kernel of fde_equalizer, for arrays. It takes the same options.")
         .def(py::init(make), "fmt"_a, "rx"_a = py::none(), py::kw_only(), "mode"_a = "mmse",
              "taps"_a = py::none(), "noise_variance"_a = 0.0, "refine"_a = true, "track"_a = true,
-             "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none())
+             "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none(), "start"_a = "any",
+             "constellation"_a = py::none())
         .def("equalize", &equalize, "samples"_a, "estimate"_a = py::none(), R"(
 One burst, as [rx, sample] from the first sample of a block, to its data symbols: [block, symbol],
 or [tx, block, symbol] for several transmitters. With neither an estimate nor known taps, it starts
@@ -125,10 +136,11 @@ void bind_block(py::module& module)
     const auto make = [](const block_format& format, const std::string& mode,
                          const py::object& taps, double noise_variance, std::optional<int> rx,
                          bool causal, bool refine, bool track, const std::string& combining, int tx,
-                         const optional_array& pilot_block) {
+                         const optional_array& pilot_block, const std::string& start,
+                         const optional_name& constellation) {
         return fde_equalizer::make(format,
                                    settings_from(mode, taps, noise_variance, causal, refine, track,
-                                                 combining, tx, pilot_block),
+                                                 combining, tx, pilot_block, start, constellation),
                                    rx);
     };
     py::class_<fde_equalizer, gr::block, gr::basic_block, fde_equalizer::sptr>(module,
@@ -140,10 +152,13 @@ mode is "mmse" or "zf", and combining "mrc" or "egc". taps, as [tap], [rx, tap] 
 with their noise_variance, are used as they are in place of estimates. rx=None takes as many antennas
 as are connected. causal holds nothing back, and gives zeros until the first estimate. refine refits
 the channel on decisions. track follows gain and phase, and with refine the channel. pilot_block is
-[tx, symbol] of the stream's first block: it tells transmitters apart, and settles the last turn.)")
+[tx, symbol] of the stream's first block: it tells transmitters apart, and settles the phase
+ambiguity. start="estimate" acquires from the estimate alone, where "any" also tries the constellation
+and the previous channel. constellation="auto" finds that of each burst.)")
         .def(py::init(make), "fmt"_a, "mode"_a = "mmse", "taps"_a = py::none(),
              "noise_variance"_a = 0.0, "rx"_a = py::none(), "causal"_a = false, "refine"_a = true,
-             "track"_a = true, "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none())
+             "track"_a = true, "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none(),
+             "start"_a = "any", "constellation"_a = py::none())
         .def(
             "set_mode",
             [](fde_equalizer& self, const std::string& mode) {
@@ -152,31 +167,57 @@ the channel on decisions. track follows gain and phase, and with refine the chan
             "mode"_a, py::call_guard<py::gil_scoped_release>())
         .def(
             "status", [](const fde_equalizer& self) { return to_python(wait_for_status(self)); },
-            "locked, failure, mer_db, snr_db, blocks and locked_blocks.")
+            "The lock, what gave it or why there is none, MER, SNR and counts of blocks.")
         .def("channel", &fde_equalizer::channel, py::call_guard<py::gil_scoped_release>(),
              "The channel in use, as a channel_estimate, or None.");
 }
 
 void bind_demodulator(py::module& module)
 {
+    using count = std::optional<int>;
     const auto make = [](const block_format& format, const std::string& method, int rx,
-                         int samples_per_symbol, double max_frequency_offset) {
-        return link_demodulator::make(format, method,
-                                      {rx, std::nullopt, max_frequency_offset, samples_per_symbol});
+                         int samples_per_symbol, double max_frequency_offset, count order,
+                         count window, double forgetting, count repetitions, count stack,
+                         const std::string& mode, const std::string& combining, bool refine,
+                         bool track, const std::string& start, const optional_name& constellation) {
+        const synchronizer::settings timing{rx, order, max_frequency_offset, samples_per_symbol};
+        equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
+                                                      combining, 1, {}, start, constellation);
+        equalizing.window = window;
+        equalizing.forgetting = forgetting;
+        const int streams = synchronizer(format, timing).streams();
+        return link_demodulator::make(
+            format, make_estimator(method, format, {order, streams, 1, stack, repetitions}), timing,
+            equalizing);
     };
     const auto status = [](const link_demodulator& self) {
         return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
+    };
+    const auto bursts = [](const link_demodulator& self) {
+        py::list list;
+        for (const burst_status& burst : without_gil([&] { return self.bursts(); }))
+            list.append(to_python(burst));
+        return list;
+    };
+    const auto recent_blocks = [](const link_demodulator& self) {
+        return to_array(without_gil([&] { return self.recent_blocks(); }));
     };
     py::class_<link_demodulator, gr::block, gr::basic_block, link_demodulator::sptr>(
         module, "link_demodulator", R"(
 Synchronizer, estimator and equalizer in one block: a radio's samples in, one port per antenna, and
 data symbols out. The estimator runs only while there is no lock. max_frequency_offset is in cycles
-per input sample.)")
+per input sample. The keyword arguments are those of make_estimator, channel_estimator and
+fde_equalizer.)")
         .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
-             "max_frequency_offset"_a = 0.02)
+             "max_frequency_offset"_a = 0.02, py::kw_only(), "order"_a = py::none(),
+             "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),
+             "stack"_a = py::none(), "mode"_a = "mmse", "combining"_a = "mrc", "refine"_a = true,
+             "track"_a = true, "start"_a = "any", "constellation"_a = py::none())
         .def("status", status, R"(
 The keys of block_sync's and fde_equalizer's status, and stage: "locked", or what is missing, which
 is "signal", "timing" or "channel".)")
+        .def("bursts", bursts, "A dictionary for each of the latest 10,000 bursts.")
+        .def("_recent_blocks", recent_blocks)
         .def("channel", &link_demodulator::channel, py::call_guard<py::gil_scoped_release>(),
              "The channel in use, as a channel_estimate, or None.")
         .def("method", &link_demodulator::method, "The estimator in use.");

@@ -15,11 +15,17 @@ py::dict to_python(const Status& status)
 }
 
 /*! A block's getters wait for its work, which must not stall other Python threads. */
+template <typename Getter>
+auto without_gil(Getter getter)
+{
+    const py::gil_scoped_release released;
+    return getter();
+}
+
 template <typename Block>
 auto wait_for_status(const Block& block)
 {
-    const py::gil_scoped_release released;
-    return block.status();
+    return without_gil([&block] { return block.status(); });
 }
 
 } // namespace gr::blindchan::bindings

@@ -11,13 +11,12 @@ from _blindchan import block_format
 from ..recordings import recording_source
 from ..waveforms import Waveform, load_waveform
 from .errors import CommandError, describe
-from .format_options import add_format_arguments, format_changes, whole_number
+from .format_options import add_format_arguments, format_changes, given_options, whole_number
 from .outputs import check_outputs, write_json
 from .radios import add_radio_arguments, radio_source
 from .recording_options import add_recording_arguments, open_source
 from .running import run_flowgraph
-from .rx_chain import DemodulatorChain, SymbolChain, stage_flags
-from .rx_link import LinkChain
+from .rx_chain import Chain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,13 +43,14 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         "finite_alphabet",
     )
     add("--order", **count, help="channel taps minus one (default unknown, at most the guard)")
-    add("--window", **count, help="blocks for each estimate (default 400)")
+    add("--window", **count, help="blocks for each estimate (default 256 or 400)")
     add("--forgetting", type=float, metavar="W", help="weight of earlier windows (default 0)")
     add("--repetitions", **count, help="for repetition")
     add("--stack", **count, help="for min_variance")
     add = parser.add_argument_group("equalizer").add_argument
     add("--mode", choices=["mmse", "zf"], help="default mmse")
     add("--combining", choices=["mrc", "egc"], help="over antennas (default mrc)")
+    add("--start", choices=["any", "estimate"], help="estimate: acquire from the estimate alone")
     switch: dict[str, Any] = {"action": "store_false", "default": None}
     add("--no-refine", dest="refine", **switch, help="do not refine the estimate on decisions")
     add("--no-track", dest="track", **switch, help="do not track phase and channel")
@@ -67,13 +67,13 @@ def run(args: argparse.Namespace) -> int:
         from . import figures
 
         figures.check_figure_path(args.plot)
-    fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
-    chain = _chain_for(args, waveform)(source, fmt, waveform, args)
+    chain = Chain(source, _with_flags(waveform, args), args)
+    fmt = chain.format
 
     early_end = run_flowgraph(chain, source, chain.sinks, chain.status_line)
     report = _report(chain, source, args.skip)
-    if isinstance(chain, LinkChain):
-        report |= chain.delivery()
+    if chain.transfer:
+        report |= chain.transfer.delivery()
     try:
         if args.report:
             write_json(args.report, report)
@@ -95,35 +95,35 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _chain_for(args: argparse.Namespace, waveform: Waveform | None) -> type[SymbolChain]:
-    if args.output:
-        return LinkChain
-    is_link = waveform and waveform.payload_len
-    return DemodulatorChain if is_link and not (args.plot or stage_flags(args)) else SymbolChain
+def _with_flags(waveform: Waveform | None, args: argparse.Namespace) -> Waveform:
+    fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
+    base = waveform or Waveform("of the flags", fmt, payload_len=None)
+    return load_waveform(base, format=fmt, **given_options(args, "method"))
 
 
-def _report(chain: SymbolChain, source: recording_source, skip: int) -> dict[str, Any]:
-    timing, quality = chain.synchronizer.status(), chain.equalizer.status()
+def _report(chain: Chain, source: recording_source, skip: int) -> dict[str, Any]:
+    status = chain.demodulator.status()
     failure = chain.failure()
-    refined = chain.equalizer.channel()
+    refined = chain.demodulator.channel()
     rate = source.recording.sample_rate
     found = {
-        "first_sample": skip + timing["first_sample"],
-        "frequency_offset": timing["frequency_offset"],
-        "frequency_offset_hz": rate and rate * timing["frequency_offset"],
-        "clock_offset": timing["clock_offset"],
-        "snr_db": quality["snr_db"],
-        "mer_db": quality["mer_db"],
+        "first_sample": skip + status["first_sample"],
+        "frequency_offset": status["frequency_offset"],
+        "frequency_offset_hz": rate and rate * status["frequency_offset"],
+        "clock_offset": status["clock_offset"],
+        "snr_db": status["snr_db"],
+        "mer_db": status["mer_db"],
     }
     return {
         "locked": not failure,
         "failure": failure,
-        "method": chain.method(),
-        **(found if timing["locks"] else dict.fromkeys(found)),
-        "blocks": quality["blocks"],
-        "locked_blocks": quality["locked_blocks"],
-        "locks": timing["locks"],
-        "level_db": timing["level_db"],
+        "method": chain.demodulator.method(),
+        "start": status["start"] or None,
+        **(found if status["locks"] else dict.fromkeys(found)),
+        "blocks": status["blocks"],
+        "locked_blocks": status["locked_blocks"],
+        "locks": status["locks"],
+        "level_db": status["level_db"],
         "samples": source.done,
         "antennas": source.recording.channels,
         "sample_rate": rate,
@@ -139,7 +139,8 @@ def _summary(report: dict[str, Any]) -> str:
         f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"
     )
     delivered = f"{report['bytes']} bytes, none lost, in " if "bytes" in report else ""
+    start = f", acquired from {report['start']}" if report["start"] else ""
     return delivered + (
-        f"{report['blocks']} blocks by {report['method']}: MER {report['mer_db']:.1f} dB, "
+        f"{report['blocks']} blocks{start}: MER {report['mer_db']:.1f} dB, "
         f"SNR {report['snr_db']:.1f} dB, offset {offset}, lock from sample {report['first_sample']}"
     )

@@ -1,30 +1,22 @@
-"""The flowgraph behind `blindchan rx`, from samples to data symbols."""
+"""The flowgraph behind `blindchan rx`: one demodulator, whatever the outputs."""
 
 import argparse
-from typing import Any
 
 import numpy as np
-from _blindchan import (
-    block_sync,
-    channel_estimator,
-    fde_equalizer,
-    link_demodulator,
-    make_estimator,
-)
-from gnuradio import gr
+from _blindchan import link_demodulator
+from gnuradio import blocks, gr
 
+from .._link import receiver
 from ..recordings import file_sink, recording_source
+from ..waveforms import Waveform
 from .format_options import given_options
+from .rx_transfer import Transfer
 
 _EXCERPT_ITEMS = 8000
-_STAGE_OPTIONS = ("order", "window", "forgetting", "repetitions", "stack", "mode", "combining")
-_STAGE_SWITCHES = ("refine", "track")
-
-
-def stage_flags(args: argparse.Namespace) -> list[str]:
-    """The flags given that only the separate estimator and equalizer have."""
-    given = given_options(args, *_STAGE_OPTIONS, *_STAGE_SWITCHES)
-    return [f"--no-{name}" if name in _STAGE_SWITCHES else f"--{name}" for name in given]
+_DEMODULATOR_OPTIONS = (
+    *("max_frequency_offset", "order", "window", "forgetting", "repetitions", "stack"),
+    *("mode", "combining", "refine", "track", "start"),
+)
 
 
 class excerpt_sink(gr.sync_block):
@@ -47,103 +39,80 @@ class excerpt_sink(gr.sync_block):
         return self._tail[:whole].reshape(-1, self._block_len)
 
 
-class SymbolChain(gr.top_block):
+class Chain(gr.top_block):
+    """`link_demodulator` on the source. With --output, that is the one inside `receiver`."""
+
     def __init__(
-        self, source: recording_source, fmt: Any, waveform: Any, args: argparse.Namespace
+        self, source: recording_source, waveform: Waveform, args: argparse.Namespace
     ) -> None:
         gr.top_block.__init__(self, "blindchan rx")
-        self.format = fmt
-        antennas = source.recording.channels
-        oversampling = waveform.samples_per_symbol if waveform else 1
-        streams = antennas * oversampling
-        method = args.method or (waveform.method if waveform else "auto")
-        options = given_options(args, "order", "repetitions", "stack")
-        self.estimator = channel_estimator(
-            make_estimator(method, fmt, rx=streams, **options),
-            **given_options(args, "window", "forgetting"),
-        )
-        self.synchronizer = block_sync(
-            fmt,
-            rx=antennas,
-            samples_per_symbol=oversampling,
-            **given_options(args, "order", "max_frequency_offset"),
-        )
-        self.equalizer = fde_equalizer(
-            fmt, rx=streams, **given_options(args, "mode", "combining", "refine", "track")
-        )
-        for port in range(antennas):
-            self.connect((source, port), (self.synchronizer, port))
-        for port in range(streams):
-            self.connect((self.synchronizer, port), (self.estimator, port), (self.equalizer, port))
-        self._connect_outputs(args, self.synchronizer, self.equalizer)
-
-    def _connect_outputs(self, args: argparse.Namespace, blocks: Any, symbols: Any) -> None:
-        self.sinks = [file_sink(args.symbols)] if args.symbols else []
-        self._before = excerpt_sink(self.format.total_len)
-        self._after = excerpt_sink(self.format.data_len)
+        self.format = waveform.format
+        self.transfer: Transfer | None = None
+        self.sinks = []
+        recording = source.recording
+        options = given_options(args, *_DEMODULATOR_OPTIONS)
+        if args.output:
+            block = receiver(
+                waveform, recording.channels, recording.sample_rate, True, True, **options
+            )
+            self.demodulator, symbols = block.demodulator, (block, 1)
+            self.transfer = Transfer(block, args.output, source if args.device else None)
+            self.sinks.append(self.transfer.sink)
+            self.connect(block, self.transfer.sink)
+        else:
+            block = self.demodulator = symbols = link_demodulator(
+                self.format,
+                waveform.method,
+                recording.channels,
+                waveform.samples_per_symbol,
+                **options,
+            )
+        for port in range(recording.channels):
+            self.connect((source, port), (block, port))
+        self._excerpt = excerpt_sink(self.format.data_len)
+        if args.symbols:
+            self.sinks.append(file_sink(args.symbols))
+            self.connect(symbols, self.sinks[-1])
         if args.plot:
-            self.connect(blocks, self._before)
-        if args.plot or not args.symbols:
-            self.connect(symbols, self._after)
-        for sink in self.sinks:
-            self.connect(symbols, sink)
+            self.connect(symbols, self._excerpt)
+        elif not args.symbols:
+            self.connect(symbols, blocks.null_sink(gr.sizeof_gr_complex))
 
-    def method(self) -> str | None:
-        estimate = self.estimator.last_estimate()
-        return estimate.method if estimate else None
+    def wait(self) -> None:
+        if self.transfer:
+            self.transfer.watch_while(lambda: gr.top_block.wait(self))
+        else:
+            gr.top_block.wait(self)
 
     def failure(self) -> str:
         """Why the stream does not count as decoded, or nothing."""
-        timing, quality = self.synchronizer.status(), self.equalizer.status()
-        if not timing["blocks"]:
-            return timing["failure"]
-        if 2 * quality["locked_blocks"] > quality["blocks"]:
+        if self.transfer:
+            return self.transfer.failure()
+        status = self.demodulator.status()
+        if not status["blocks"]:
+            return status["failure"]
+        if 2 * status["locked_blocks"] > status["blocks"]:
             return ""
-        # A demodulator's failure is that of its first stage, which may be the signal's end.
-        is_of_channel = quality.get("stage", "channel") == "channel"
-        return (is_of_channel and quality["failure"]) or (
-            f"only {quality['locked_blocks']} of {quality['blocks']} blocks fit the constellation; "
+        # The status has the failure of the first stage, which may be the signal's end.
+        return self.demodulator.bursts()[-1]["failure"] or (
+            f"only {status['locked_blocks']} of {status['blocks']} blocks fit the constellation; "
             "check the format, or choose one burst with --skip and --count"
         )
 
     def status_line(self) -> str:
-        quality = self.equalizer.status()
-        if not self.synchronizer.status()["locked"]:
-            return "searching"
-        return f"locked, MER {quality['mer_db']:.1f} dB" if quality["locked"] else "estimating"
+        if self.transfer:
+            return self.transfer.receiver.status_line()
+        status = self.demodulator.status()
+        if status["locked"]:
+            return f"locked, MER {status['mer_db']:.1f} dB"
+        return "estimating" if status["stage"] == "channel" else "searching"
 
     def constellations(self) -> tuple[np.ndarray, np.ndarray]:
         """The last data symbols before the equalizer, on the first antenna, and after it."""
-        fmt = self.format
+        fmt, after = self.format, self._excerpt.last()
         start = fmt.guard_len if fmt.guard == "cp" else 0
-        slots = self._before.last()[:, start : start + fmt.block_len]
+        before = self.demodulator._recent_blocks().reshape(-1, fmt.total_len)[-len(after) :]
+        slots = before[:, start : start + fmt.block_len]
         if fmt.carrier == "ofdm":
             slots = np.fft.fft(slots, norm="ortho")
-        return slots[:, fmt.data_slots], self._after.last()
-
-
-class DemodulatorChain(SymbolChain):
-    """`link_demodulator` in place of the three blocks: it estimates only while it has no lock."""
-
-    def __init__(
-        self, source: recording_source, fmt: Any, waveform: Any, args: argparse.Namespace
-    ) -> None:
-        gr.top_block.__init__(self, "blindchan rx")
-        self.format = fmt
-        self.synchronizer = self.equalizer = link_demodulator(
-            fmt,
-            method=args.method or waveform.method,
-            rx=source.recording.channels,
-            samples_per_symbol=waveform.samples_per_symbol,
-            **given_options(args, "max_frequency_offset"),
-        )
-        for port in range(source.recording.channels):
-            self.connect((source, port), (self.equalizer, port))
-        self._connect_outputs(args, None, self.equalizer)
-
-    def method(self) -> str | None:
-        return self.equalizer.method()
-
-    def status_line(self) -> str:
-        is_estimating = self.equalizer.status()["stage"] == "channel"
-        return "estimating" if is_estimating else super().status_line()
+        return slots[:, fmt.data_slots], after
