@@ -20,8 +20,8 @@ parameters:
     hide: part
 -   id: max_frequency_offset
     label: Max Offset (cycles/sample)
-    dtype: real
-    default: '0.02'
+    dtype: raw
+    default: None
 -   id: samples_per_symbol
     label: Samples per Symbol
     dtype: int
@@ -46,7 +46,7 @@ asserts:
 - ${ hasattr(fmt, 'guard_len') and fmt.guard_len > 0 }
 - ${ 1 <= rx <= 16 }
 - ${ order is None or 0 <= order <= fmt.guard_len }
-- ${ 0 <= max_frequency_offset <= 0.5 }
+- ${ max_frequency_offset is None or 0 <= max_frequency_offset <= 0.5 }
 - ${ samples_per_symbol == 1 or (samples_per_symbol == 2 and fmt.carrier == 'sc') }
 
 templates:
@@ -59,7 +59,7 @@ documentation: |-
     Format: the ID of a Block Format.
     Antennas: coherent inputs that share one clock.
     Channel Order: the channel is centred in delays 0 to this many symbols. None means the guard's length.
-    Max Offset: the largest frequency offset to search for, as a share of the sample rate. 0.02 is 160 kHz at 8 MS/s; 0 leaves the frequency alone.
+    Max Offset: the largest frequency offset to search for, as a share of the sample rate. None searches as far as the waveform's band leaves room; 0.02 is 160 kHz at 8 MS/s; 0 leaves the frequency alone.
     Samples per Symbol: 2 for pulse-shaped single carrier. Each antenna then gives two outputs, its even and its odd samples, which the estimator and equalizer take as two antennas.
 
     The first sample of each lock is tagged blindchan_sync. An rx_time or rx_freq tag starts a new search.

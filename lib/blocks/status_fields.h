@@ -21,6 +21,8 @@ void each_field(const sync_status& status, Visit visit)
     visit("iq_phase_deg", status.iq_phase_deg);
     visit("blocks", status.blocks);
     visit("locks", status.locks);
+    visit("band_mismatch", status.band_mismatch);
+    visit("frequency_candidates", status.frequency_candidates);
 }
 
 template <typename Visit>

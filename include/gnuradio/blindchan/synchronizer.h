@@ -4,6 +4,7 @@
 #include <gnuradio/blindchan/block_format.h>
 
 #include <cstdint>
+#include <limits>
 
 namespace gr::blindchan {
 
@@ -21,6 +22,11 @@ struct sync_status {
     double iq_phase_deg = 0;       //!< how far Q leans toward I
     std::uint64_t blocks = 0;      //!< put out so far
     std::uint64_t locks = 0;       //!< gained so far
+    /*! How the measured band contradicts the declared subcarriers or the search range, as "cause;
+     * remedy"; else empty. The blocks still come out, but their symbols cannot be trusted. */
+    std::string band_mismatch;
+    /*! How many CFOs, whole subcarriers apart, fit the signal about equally. 1 means settled. */
+    std::uint64_t frequency_candidates = 1;
 };
 
 /*!
@@ -32,10 +38,13 @@ struct sync_status {
  */
 class BLINDCHAN_API synchronizer {
 public:
+    /*! As max_frequency_offset: search as far as the waveform's band leaves room. */
+    static constexpr double automatic = std::numeric_limits<double>::infinity();
+
     struct settings {
         int rx = 1;
-        std::optional<int> order;           //!< none means guard_len
-        double max_frequency_offset = 0.02; //!< cycles per input sample
+        std::optional<int> order;                //!< none means guard_len
+        double max_frequency_offset = automatic; //!< cycles per input sample
         /*! With 2, each antenna gives two streams: 2 * antenna + (0 even, 1 odd samples). */
         int samples_per_symbol = 1;
     };
@@ -64,6 +73,13 @@ public:
     /*! The blocks have stopped decoding: measures the frequency afresh, and ends a lock that has
      * lost it. A listener may call this. */
     void doubt_frequency();
+    /*! The last lock's other candidates for the CFO, likeliest first, each less the CFO in use, in
+     * cycles per input sample. A decoder that holds the blocks can try them on its own. */
+    std::vector<double> other_frequency_offsets() const;
+    /*! Ends the lock before its next block, and begins one there with the next of those candidates;
+     * after the last comes the first again. False if there is no other. A listener may call this.
+     */
+    bool try_next_frequency();
 
     sync_status status() const;
     /*! Output streams: rx * samples_per_symbol. */

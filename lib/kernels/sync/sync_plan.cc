@@ -17,7 +17,8 @@ const synchronizer::settings& checked(const block_format& format,
     require_range("samples_per_symbol", chosen.samples_per_symbol, 1, 2);
     require(chosen.samples_per_symbol == 1 || !format.is_ofdm(),
             "samples_per_symbol 2 is for single carrier; give 1 with ofdm");
-    require_range("max_frequency_offset", chosen.max_frequency_offset, 0.0, 0.5);
+    if (chosen.max_frequency_offset != synchronizer::automatic)
+        require_range("max_frequency_offset", chosen.max_frequency_offset, 0.0, 0.5);
     const int order = chosen.order.value_or(0);
     require(order <= format.guard_len(), "the guard (", format.guard_len(),
             ") is shorter than the order (", order, "); lower the order or lengthen the guard");
@@ -46,7 +47,9 @@ sync_plan::sync_plan(const block_format& waveform, const synchronizer::settings&
       guard(oversampling * format.guard_len()),
       total(body + guard),
       order(oversampling * chosen.order.value_or(format.guard_len())),
-      max_frequency(chosen.max_frequency_offset),
+      max_frequency(chosen.max_frequency_offset == synchronizer::automatic
+                        ? 0.06
+                        : chosen.max_frequency_offset),
       bandwidth(bandwidth_of(format, oversampling)),
       window(group_blocks * std::clamp((1 << 17) / total / group_blocks, 3, 7)),
       lookback(window)

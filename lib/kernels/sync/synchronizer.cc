@@ -200,6 +200,16 @@ void synchronizer::doubt_frequency()
     d_engine->doubt_frequency();
 }
 
+std::vector<double> synchronizer::other_frequency_offsets() const
+{
+    return {};
+}
+
+bool synchronizer::try_next_frequency()
+{
+    return false;
+}
+
 sync_status synchronizer::status() const
 {
     return d_engine->status();
