@@ -24,8 +24,8 @@ parameters:
     options: ['1', '2']
 -   id: max_frequency_offset
     label: Max Offset (cycles/sample)
-    dtype: real
-    default: '0.02'
+    dtype: raw
+    default: None
 -   id: start
     label: Start
     dtype: enum
@@ -60,7 +60,7 @@ asserts:
 - ${ hasattr(fmt, 'data_len') }
 - ${ samples_per_symbol in (1, 2) }
 - ${ 1 <= rx * samples_per_symbol <= 16 }
-- ${ 0 <= max_frequency_offset <= 0.5 }
+- ${ max_frequency_offset is None or 0 <= max_frequency_offset <= 0.5 }
 
 templates:
     imports: import gr_blindchan

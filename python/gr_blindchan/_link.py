@@ -11,10 +11,6 @@ from .waveforms import Waveform, WaveformSource, load_waveform
 
 _ROLL_OFF = 0.35
 _PULSE_SYMBOLS = 12
-# The frequency search covers the wider of these. Two HackRFs at 2.4 GHz differ by up to 100 kHz.
-_SEARCH_CYCLES = 0.02
-_SEARCH_HERTZ = 125e3
-_WIDEST_SEARCH_CYCLES = 0.08  # past this, the edge of the signal's band leaves the receiver's
 
 
 def link_waveform(source: WaveformSource) -> Waveform:
@@ -81,21 +77,13 @@ class transmitter(gr.hier_block2):
         return self._modulator.clipped()
 
 
-def _frequency_search(sample_rate: float | None) -> float:
-    if sample_rate is None:
-        return _SEARCH_CYCLES
-    if not 0 < sample_rate < math.inf:
-        raise ValueError(f"sample_rate is {sample_rate}; give a rate above 0 in Hz, or None")
-    return min(max(_SEARCH_CYCLES, _SEARCH_HERTZ / sample_rate), _WIDEST_SEARCH_CYCLES)
-
-
 class receiver(gr.hier_block2):
     """Samples in, one port per antenna, and checked bytes out: link_demodulator, packet_decoder.
 
     Lost bytes are left out, and the tag blindchan_offset gives the position of the next. With
     `symbols`, a second output has the data symbols. The message port "status" gives status().
-    `sample_rate` adds the frequency offset in Hz, and widens its search at low rates, unless
-    `max_frequency_offset` gives that in cycles per sample. With `once`, all
+    `sample_rate` adds the frequency offset in Hz. `max_frequency_offset` narrows its search, in
+    cycles per sample. With `once`, all
     that follows the first transfer is ignored. Other keywords go to link_demodulator.
     """
 
@@ -110,13 +98,14 @@ class receiver(gr.hier_block2):
         **demodulator_options: Any,
     ) -> None:
         loaded = link_waveform(waveform)
-        search = _frequency_search(sample_rate)
+        if sample_rate is not None and not 0 < sample_rate < math.inf:
+            raise ValueError(f"sample_rate is {sample_rate}; give a rate above 0 in Hz, or None")
         demodulator = link_demodulator(
             loaded.format,
             method=loaded.method,
             rx=rx,
             samples_per_symbol=loaded.samples_per_symbol,
-            max_frequency_offset=search if max_frequency_offset is None else max_frequency_offset,
+            max_frequency_offset=max_frequency_offset,
             **demodulator_options,
         )
         mmse = demodulator_options.get("mode") != "zf"

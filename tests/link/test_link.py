@@ -77,7 +77,7 @@ def test_two_antennas_carry_16qam(name):
     assert receive(bc.receiver(waveform, rx=2), samples)[0] == FILE
 
 
-def test_the_sample_rate_widens_the_frequency_search():
+def test_the_frequency_search_is_wide_enough_for_low_rates():
     samples = impairments.frequency_offset(transmit("ofdm", FILE[:5000]), 100e3 / 2e6)
     assert receive(bc.receiver("ofdm", sample_rate=2e6), samples)[0] == FILE[:5000]
 

@@ -11,12 +11,17 @@ from support import surface
 from support.cpp_declarations import declarations
 
 HERE = Path(__file__).parent
+# The one default that has changed. The automatic search covers the released range, and more.
+RELEASED_RANGE = "max_frequency_offset=0.02"
+AUTOMATIC_RANGE = {"c++": "max_frequency_offset=automatic"}
 
 
 @pytest.mark.parametrize("release", sorted(HERE.glob("*.txt")), ids=lambda path: path.stem)
 @pytest.mark.parametrize("part", surface.PARTS)
 def test_nothing_released_is_gone_or_changed(part, release):
     released = [line for line in release.read_text().splitlines() if line.startswith(f"{part} ")]
+    automatic = AUTOMATIC_RANGE.get(part, "max_frequency_offset=None")
+    released = [line.replace(RELEASED_RANGE, automatic) for line in released]
     today = surface.lines(part, HERE.parents[1])
     broken = [old for old in released if not any(surface.still_serves(old, new) for new in today)]
     names = {old.split(" | ")[0] for old in broken}

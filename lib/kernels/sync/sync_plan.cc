@@ -48,7 +48,7 @@ sync_plan::sync_plan(const block_format& waveform, const synchronizer::settings&
       total(body + guard),
       order(oversampling * chosen.order.value_or(format.guard_len())),
       max_frequency(chosen.max_frequency_offset == synchronizer::automatic
-                        ? 0.06
+                        ? 0.08
                         : chosen.max_frequency_offset),
       bandwidth(bandwidth_of(format, oversampling)),
       window(group_blocks * std::clamp((1 << 17) / total / group_blocks, 3, 7)),

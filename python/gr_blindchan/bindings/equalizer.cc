@@ -176,11 +176,13 @@ void bind_demodulator(py::module& module)
 {
     using count = std::optional<int>;
     const auto make = [](const block_format& format, const std::string& method, int rx,
-                         int samples_per_symbol, double max_frequency_offset, count order,
-                         count window, double forgetting, count repetitions, count stack,
-                         const std::string& mode, const std::string& combining, bool refine,
-                         bool track, const std::string& start, const optional_name& constellation) {
-        const synchronizer::settings timing{rx, order, max_frequency_offset, samples_per_symbol};
+                         int samples_per_symbol, std::optional<double> max_frequency_offset,
+                         count order, count window, double forgetting, count repetitions,
+                         count stack, const std::string& mode, const std::string& combining,
+                         bool refine, bool track, const std::string& start,
+                         const optional_name& constellation) {
+        const synchronizer::settings timing{
+            rx, order, max_frequency_offset.value_or(synchronizer::automatic), samples_per_symbol};
         equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
                                                       combining, 1, {}, start, constellation);
         equalizing.window = window;
@@ -209,7 +211,7 @@ data symbols out. The estimator runs only while there is no lock. max_frequency_
 per input sample. The keyword arguments are those of make_estimator, channel_estimator and
 fde_equalizer.)")
         .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
-             "max_frequency_offset"_a = 0.02, py::kw_only(), "order"_a = py::none(),
+             "max_frequency_offset"_a = py::none(), py::kw_only(), "order"_a = py::none(),
              "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),
              "stack"_a = py::none(), "mode"_a = "mmse", "combining"_a = "mrc", "refine"_a = true,
              "track"_a = true, "start"_a = "any", "constellation"_a = py::none())

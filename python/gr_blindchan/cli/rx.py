@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     count: dict[str, Any] = {"type": whole_number, "metavar": "N"}
     add = parser.add_argument_group("synchronizer and estimator").add_argument
-    add("--max-frequency-offset", type=float, metavar="F", help="cycles per sample (default 0.02)")
+    add("--max-frequency-offset", type=float, metavar="F", help="cycles per sample (automatic)")
     add(
         "--method",
         metavar="NAME",
