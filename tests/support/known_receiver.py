@@ -33,21 +33,24 @@ def equalize(fmt, samples, taps, noise, mode="mmse", combining="mrc", order=None
     return slots[:, fmt.data_slots]
 
 
-def link_mer_db(link, snr_db):
+def link_symbols(link, snr_db):
     """For a sync_cases.Link with no offset, DC, imbalance or phase noise, at the best timing."""
-    fmt, sps, lead = link.fmt, link.sps, 128
-    pulse = np.eye(4 * lead)[lead]
+    fmt, sps, lead = link.fmt, link.sps, max(128, link.fmt.block_len)
+    pulse = np.eye(1, 4 * lead, lead)[0]
     if sps == 2:
         pulse = impairments.root_raised_cosine(pulse)
     impulse = impairments.multipath(pulse, *link.paths)[0]
     samples = link.receive(snr_db=snr_db, before=sps * lead, after=sps * lead)[0]
-    best = -np.inf
+    candidates = []
     for order in {fmt.guard_len} if fmt.guard == "cp" else range(4, fmt.guard_len + 1, 4):
         power = np.convolve(abs(impulse) ** 2, np.ones(sps * (order + 1)), "valid")
         start = int(np.argmax(power))
         # Whatever lies outside the guard is part of the response, as far as it stays in the block.
         cut = np.roll(impulse, -start).reshape(-1, fmt.block_len, sps).sum(0).T
         streams = samples[start : start + len(link.sent)].reshape(-1, sps).T
-        symbols = equalize(fmt, streams, cut, 10 ** (-snr_db / 10), order=order)
-        best = max(best, signals.mer_db(symbols, link.symbols))
-    return best
+        candidates.append(equalize(fmt, streams, cut, 10 ** (-snr_db / 10), order=order))
+    return max(candidates, key=lambda symbols: signals.mer_db(symbols, link.symbols))
+
+
+def link_mer_db(link, snr_db):
+    return signals.mer_db(link_symbols(link, snr_db), link.symbols)
