@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import gr_blindchan as bc
-from gr_blindchan.benchmarks import _chains, _pauses, _signals
+from gr_blindchan.benchmarks import _chains, _liquid, _pauses, _signals
+
+LIQUID = "liquid/ofdmflexframesync"
 
 
 @pytest.fixture
@@ -34,6 +36,24 @@ def test_a_quick_run_decodes_everything_and_relates_it_to_the_stock_blocks(bench
         if "versus" in result:
             expected = result["cpu_rate"] / results[result["versus"]]["cpu_rate"]
             assert result["ratio"] == pytest.approx(expected)
+
+
+def test_receivers_are_also_related_to_liquid(bench):
+    ended, results = bench("receiver/ofdm")
+    if LIQUID not in results:
+        pytest.skip("liquid-dsp is not installed")
+    own = results["receiver/ofdm"]
+    assert own["liquid_ratio"] == pytest.approx(own["cpu_rate"] / results[LIQUID]["cpu_rate"])
+    assert own["meets_liquid_target"] == (own["liquid_ratio"] >= 2.5)
+    assert "times liquid" in ended.out
+
+
+def test_without_liquid_its_row_is_skipped_with_the_reason(bench, monkeypatch):
+    monkeypatch.setattr(_liquid, "_LIBRARY", "libliquid-absent.so")
+    monkeypatch.setattr(_liquid, "_library", _liquid._library.__wrapped__)
+    ended, results = bench("receiver/ofdm")
+    assert ended.status == 0 and "install libliquid-dev" in ended.out
+    assert LIQUID not in results and "liquid_ratio" not in results["receiver/ofdm"]
 
 
 def test_rounds_give_a_median_and_a_spread(bench):
@@ -81,7 +101,11 @@ def test_the_backlog_adds_up_over_pauses_and_drains_between_them():
 
 def test_the_list_follows_the_selection(blindchan):
     listed = blindchan("bench", "--list", "estimator").out.split()
-    assert listed == ["stock/ofdm_rx", *(f"estimator/{method}" for method in _chains.METHODS)]
+    assert listed == [
+        "stock/ofdm_rx",
+        LIQUID,
+        *(f"estimator/{method}" for method in _chains.METHODS),
+    ]
 
 
 def test_bad_arguments_are_refused_before_any_work(blindchan, tmp_path):

@@ -1,5 +1,6 @@
 """Our blocks in flowgraphs, from the same looping sources as the stock ones."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from gnuradio import blocks, gr
 
 from .. import simulation
 from .._link import receiver, transmitter
-from ..waveforms import load_waveform, waveform_names
+from ..waveforms import WaveformSource, load_waveform, waveform_names
 from . import _signals
 from ._timing import (
     STOCK_RECEIVER,
@@ -54,7 +55,7 @@ def require_symbols(fmt: block_format, received: np.ndarray, sent: np.ndarray) -
     require(errors == 0, f"{errors:.2%} of the symbols are wrong")
 
 
-def _locked(waveform: str, size: float) -> Trial:
+def _locked(waveform: WaveformSource, size: float) -> Trial:
     data, loop = _signals.link_loop(waveform)
     loops = loop_count(_SAMPLES * size, loop)
 
@@ -77,6 +78,18 @@ def _searching(waveform: str, size: float) -> Trial:
         block = receiver(waveform)
         timing, output = run_looped(loop, loop_count(_SAMPLES * size, loop), block)
         require(not len(output) and not block.status()["blocks"], "it locked on noise")
+        return timing
+
+    return trial
+
+
+def _never_locking(make_loop: Callable[[], np.ndarray], size: float) -> Trial:
+    loop = make_loop()
+
+    def trial() -> Timing:
+        block = receiver("ofdm")
+        timing, output = run_looped(loop, loop_count(_SAMPLES / 2 * size, loop), block)
+        require(not len(output) and not block.status()["locked_blocks"], "it locked on no data")
         return timing
 
     return trial
@@ -126,16 +139,30 @@ def _transmitting(waveform: str, size: float) -> Trial:
 
 BENCHMARKS = [
     *(
-        Benchmark(f"receiver/{name}", partial(_locked, name), STOCK_RECEIVER, target)
+        Benchmark(
+            f"receiver/{name}", partial(_locked, name), STOCK_RECEIVER, target, liquid_target=liquid
+        )
         for name in LINK_WAVEFORMS
-        for target in [10 if name == "ofdm" else 5]
+        for target, liquid in [(10, 2.5) if name == "ofdm" else (5, None)]
     ),
     *(
-        Benchmark(f"search/{name}", partial(_searching, name), STOCK_RECEIVER, 5)
+        Benchmark(f"search/{name}", partial(_searching, name), STOCK_RECEIVER, 5, liquid_target=2)
         for name in LINK_WAVEFORMS
     ),
     *(
-        Benchmark(f"estimator/{method}", partial(_estimating, method), STOCK_RECEIVER, target)
+        Benchmark(
+            f"unlocked/{name}", partial(_never_locking, loop), STOCK_RECEIVER, liquid_target=2
+        )
+        for name, loop in [("signal", _signals.undecodable_loop), ("tones", _signals.tones_loop)]
+    ),
+    *(
+        Benchmark(
+            f"estimator/{method}",
+            partial(_estimating, method),
+            STOCK_RECEIVER,
+            target,
+            liquid_target=1.5,
+        )
         for method, (_, _, target) in METHODS.items()
     ),
     *(

@@ -14,7 +14,7 @@ from gnuradio import gr
 
 from .. import __version__
 from . import _chains, _command, _kernels, _pauses, _scaling, _stock, _streams
-from ._timing import Benchmark, Timing, Trial, WrongResultError
+from ._timing import LIQUID_RECEIVER, Benchmark, Timing, Trial, UnavailableError, WrongResultError
 
 _MODULES = (_stock, _chains, _command, _kernels, _streams, _pauses, _scaling)
 BENCHMARKS: list[Benchmark] = [each for module in _MODULES for each in module.BENCHMARKS]
@@ -22,13 +22,13 @@ BENCHMARKS: list[Benchmark] = [each for module in _MODULES for each in module.BE
 
 def select(patterns: Sequence[str]) -> list[Benchmark]:
     """Those that a name, a group or a shell pattern matches, and what they are compared with."""
-    names: set[str | None] = set()
+    names: set[str] = set()
     for pattern in patterns:
         forms = pattern, pattern.rstrip("/") + "/*"
         found = [each for each in BENCHMARKS if any(fnmatchcase(each.name, f) for f in forms)]
         if not found:
             raise ValueError(f"no benchmark matches {pattern!r}; see blindchan bench --list")
-        names |= {name for each in found for name in (each.name, each.versus)}
+        names |= {name for each in found for name in (each.name, *each.yardsticks())}
     return [each for each in BENCHMARKS if each.name in names]
 
 
@@ -38,13 +38,17 @@ def measure(
     size: float,
     starting: Callable[[str], None] = lambda _: None,
 ) -> list[dict[str, Any]]:
-    """One result for each. A round runs them all once, so a slow spell falls on all alike."""
+    """One result for each. A round runs them all once, so a slow spell falls on all alike.
+
+    One that needs what is not installed has only its name and `skipped`, the reason.
+    """
     trials: dict[str, Trial] = {}
     timings: dict[str, list[Timing]] = {each.name: [] for each in chosen}
     failures: dict[str, str] = {}
+    skipped: dict[str, str] = {}
     for number in range(rounds):
         for each in chosen:
-            if each.name in failures or number >= (each.most_rounds or rounds):
+            if each.name in failures | skipped or number >= (each.most_rounds or rounds):
                 continue
             starting(f"round {number + 1} of {rounds}: {each.name}")
             try:
@@ -54,7 +58,14 @@ def measure(
             except WrongResultError as error:
                 failures[each.name] = str(error)
                 timings[each.name].clear()
-    return [_result(each, timings, failures.get(each.name, "")) for each in chosen]
+            except UnavailableError as error:
+                skipped[each.name] = str(error)
+    return [
+        {"name": each.name, "skipped": skipped[each.name]}
+        if each.name in skipped
+        else _result(each, timings, failures.get(each.name, ""))
+        for each in chosen
+    ]
 
 
 def _rates(timings: list[Timing]) -> list[float]:
@@ -79,6 +90,10 @@ def _result(benchmark: Benchmark, timings: dict[str, list[Timing]], failure: str
         result |= {"versus": benchmark.versus, "ratio": ratio}
         if benchmark.target:
             result |= {"target": benchmark.target, "meets_target": ratio >= benchmark.target}
+    if LIQUID_RECEIVER in benchmark.yardsticks() and (others := _rates(timings[LIQUID_RECEIVER])):
+        result["liquid_ratio"] = ratio = median(rates) / median(others)
+        if target := benchmark.liquid_target:
+            result |= {"liquid_target": target, "meets_liquid_target": ratio >= target}
     result |= {key: max(each.figures[key] for each in own) for key in own[0].figures}
     if "backlog_samples" in result:
         result["pause_fits"] = result["backlog_samples"] <= result["buffer_samples"]

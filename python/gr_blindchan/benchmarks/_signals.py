@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 
 from .. import simulation
 from .._link import transmitter
+from ..waveforms import WaveformSource, load_waveform
 
 SNR_DB = 30.0
 _FREQUENCY = 0.003  # cycles per sample
@@ -86,7 +87,7 @@ def over_the_air_stream(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
             held, done = held[int(used) :], done + step
 
 
-def link_loop(waveform: str) -> tuple[np.ndarray, np.ndarray]:
+def link_loop(waveform: WaveformSource) -> tuple[np.ndarray, np.ndarray]:
     """The bytes of one transfer, and its samples as a loop."""
     data = random_bytes(96 * 500)
     block = transmitter(waveform)
@@ -95,6 +96,20 @@ def link_loop(waveform: str) -> tuple[np.ndarray, np.ndarray]:
     tail = len(sent) % (block.waveform.format.total_len * block.waveform.samples_per_symbol)
     sent[:tail] += sent[len(sent) - tail :]
     return data, over_the_air_loop(sent[: len(sent) - tail])
+
+
+def undecodable_loop() -> np.ndarray:
+    """The ofdm waveform with Gaussian symbols: its timing is plain, and no channel ever fits."""
+    fmt = load_waveform("ofdm").format
+    symbols = noise(generator(), 4000 * fmt.data_len).reshape(-1, fmt.data_len)
+    return over_the_air_loop(simulation.modulate(fmt, symbols).astype(np.complex64))
+
+
+def tones_loop() -> np.ndarray:
+    """Three tones, which repeat in every guard as a prefix does, and noise."""
+    rng, length = generator(), 500_009
+    tones = simulation.tones(rng, rng.integers(length, size=3) / length, length)
+    return (tones + noise(rng, length) * 10 ** (-SNR_DB / 20)).astype(np.complex64)[None]
 
 
 def aligned_loop(

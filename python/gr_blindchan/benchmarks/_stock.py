@@ -1,4 +1,4 @@
-"""GNU Radio's own chains, at 64/16 with QPSK: the yardsticks."""
+"""GNU Radio's own chains and liquid-dsp's receiver, at 64/16 with QPSK: the yardsticks."""
 
 from typing import Any
 
@@ -8,7 +8,9 @@ from gnuradio import blocks, digital, fft, gr
 
 from .. import simulation
 from . import _signals
+from ._liquid import LiquidLink
 from ._timing import (
+    LIQUID_RECEIVER,
     STOCK_RECEIVER,
     Benchmark,
     Timing,
@@ -17,10 +19,13 @@ from ._timing import (
     require,
     run_looped,
     run_to_sink,
+    timed,
 )
 
-_PAYLOAD_LEN = 96
-_PACKETS = 250
+# ofdm_rx is the faster the longer its packets are, and much longer ones overrun ofdm_tx's buffers.
+_PAYLOAD_LEN = 480
+_PACKETS = 80
+_LIQUID_PAYLOAD_LEN = 500  # its speed hardly depends on this
 _GAP = 80  # ofdm_rx loses packets that follow each other directly
 _CMA_TAPS = 33
 
@@ -51,6 +56,24 @@ def _receiver(size: float) -> Trial:
     data = _signals.random_bytes(_PACKETS * _PAYLOAD_LEN)
     loop = _signals.over_the_air_loop(_with_gaps(_signals.output_of(data, *_ofdm_tx())))
     return lambda: _receive(loop, loop_count(3e6 * size, loop), data)
+
+
+def _liquid_receiver(size: float) -> Trial:
+    """Called directly, so it pays for no scheduler and no source."""
+    link = LiquidLink()
+    data = _signals.random_bytes(_PACKETS * _LIQUID_PAYLOAD_LEN).reshape(_PACKETS, -1)
+    packets = [row.tobytes() for row in data]
+    loop = _signals.over_the_air_loop(link.transmit(packets, _GAP))
+    right = len(set(link.receive(loop)) & set(packets))
+    require(right > 0.9 * _PACKETS, f"liquid delivered only {right} of {_PACKETS} packets")
+    loops = loop_count(6e6 * size, loop)
+
+    def trial() -> Timing:
+        timing, count = timed(loops * loop.size, lambda: link.count(loop, loops))
+        require(count > 0.9 * loops * _PACKETS, f"only {count} packets passed liquid's check")
+        return timing
+
+    return trial
 
 
 def _transmitter(size: float) -> Trial:
@@ -120,6 +143,7 @@ def _fft_chain(size: float) -> Trial:
 
 BENCHMARKS = [
     Benchmark(STOCK_RECEIVER, _receiver),
+    Benchmark(LIQUID_RECEIVER, _liquid_receiver, STOCK_RECEIVER),
     Benchmark("stock/cma", _cma, STOCK_RECEIVER),
     Benchmark("stock/fft_chain", _fft_chain, STOCK_RECEIVER),
     Benchmark("stock/ofdm_tx", _transmitter),

@@ -22,15 +22,24 @@ def _spread(result: dict[str, Any]) -> str:
     return f"{result['spread']:.0%}" if len(result["cpu_rates"]) > 1 else ""
 
 
-def _speeds(groups: tuple[str, ...], versus: str) -> Callable[[Results], Rows]:
+def _ratio(result: dict[str, Any], prefix: str) -> str:
+    """With its target in brackets."""
+    text = _number(result.get(f"{prefix}ratio"))
+    if target := result.get(f"{prefix}target"):
+        text += f" ({target:g}{'' if result[f'meets_{prefix}target'] else ', MISSED'})"
+    return text
+
+
+def _speeds(groups: tuple[str, ...], **prefixes: str) -> Callable[[Results], Rows]:
+    """`prefixes` has that of each yardstick's keys."""
+
     def table(results: Results) -> Rows:
-        rows = [["chain", "MS/CPU s", "spread", "MS/s by the clock", f"times {versus}", "target"]]
+        ratios = [f"times {name} (target)" for name in prefixes]
+        rows = [["chain", "MS/CPU s", "spread", "MS/s by the clock", *ratios]]
         for name, result in results.items():
             if name.startswith(groups):
-                target = f"{result['target']:g}" if "target" in result else ""
-                rates = [_number(result.get(key)) for key in ("cpu_rate", "clock_rate", "ratio")]
-                verdict = "" if result.get("meets_target", True) else " MISSED"
-                rows.append([name, rates[0], _spread(result), *rates[1:], target + verdict])
+                rates = _number(result["cpu_rate"]), _spread(result), _number(result["clock_rate"])
+                rows.append([name, *rates, *(_ratio(result, each) for each in prefixes.values())])
         return rows
 
     return table
@@ -87,16 +96,21 @@ def _sweep(group: str) -> Callable[[Results], Rows]:
 
 _RECEIVING = (
     "stock/ofdm_rx",
+    "liquid",
     "stock/cma",
     "stock/fft",
     "receiver",
+    "coded",
+    "messages",
     "search",
+    "unlocked",
+    "broadcast",
     "estimator",
     "command",
 )
 _TABLES: dict[str, Callable[[Results], Rows]] = {
-    "Receiving": _speeds(_RECEIVING, "ofdm_rx"),
-    "Transmitting": _speeds(("stock/ofdm_tx", "transmitter"), "ofdm_tx"),
+    "Receiving": _speeds(_RECEIVING, ofdm_rx="", liquid="liquid_"),
+    "Transmitting": _speeds(("stock/ofdm_tx", "transmitter"), ofdm_tx=""),
     "Kernels beside NumPy": _kernels,
     "Long streams": _streams,
     "Pauses at 20 MS/s": _pauses,
@@ -127,6 +141,7 @@ def render(report: dict[str, Any], markdown: bool = False) -> str:
     )
     quick = " Quick runs are too short to judge a target by." if report["quick"] else ""
     parts = [f"{heading}Rounds: {report['rounds']}. MS is a million samples.{quick}"]
+    parts += [f"Skipped {name}: {reason}." for name, reason in report.get("skipped", {}).items()]
     results = {result["name"]: result for result in report["results"] if result["correct"]}
     for title, table in _TABLES.items():
         if len(rows := table(results)) > 1:

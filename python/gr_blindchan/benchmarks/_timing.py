@@ -11,10 +11,15 @@ import numpy as np
 from gnuradio import blocks, gr
 
 STOCK_RECEIVER = "stock/ofdm_rx"
+LIQUID_RECEIVER = "liquid/ofdmflexframesync"
 
 
 class WrongResultError(Exception):
     """What was timed did not do its job, so its time means nothing."""
+
+
+class UnavailableError(Exception):
+    """A benchmark needs something that is not installed, and is skipped."""
 
 
 @dataclasses.dataclass
@@ -38,6 +43,13 @@ class Benchmark:
     target: float | None = None
     """The least ratio of this speed to that of `versus`."""
     most_rounds: int | None = None
+    liquid_target: float | None = None
+    """The least ratio of this speed to liquid's. All that are set against ofdm_rx have a ratio."""
+
+    def yardsticks(self) -> list[str]:
+        if self.versus == STOCK_RECEIVER:
+            return [STOCK_RECEIVER, LIQUID_RECEIVER]
+        return [self.versus] if self.versus else []
 
 
 def require(condition: object, failure: str) -> None:

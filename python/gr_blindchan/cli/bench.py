@@ -1,4 +1,4 @@
-"""`blindchan bench`: speed per CPU second, beside GNU Radio's stock blocks in the same run."""
+"""`blindchan bench`: speed per CPU second, beside GNU Radio's and liquid-dsp's receivers."""
 
 import argparse
 import sys
@@ -11,7 +11,16 @@ from .outputs import check_outputs, write_json
 _REPORT_VERSION = 1
 _ROUNDS = 5
 _QUICK_SIZE = 0.1
-_QUICK_GROUPS = ["stock", "receiver", "search", "estimator", "transmitter", "command/rx", "kernel"]
+_QUICK_GROUPS = [
+    "stock",
+    "receiver",
+    "search",
+    "unlocked",
+    "estimator",
+    "transmitter",
+    "command/rx",
+    "kernel",
+]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,13 +63,14 @@ def run(args: argparse.Namespace) -> int:
         "machine": machine,
         "quick": args.quick,
         "rounds": rounds,
-        "results": results,
+        "results": [each for each in results if "skipped" not in each],
+        "skipped": {each["name"]: each["skipped"] for each in results if "skipped" in each},
     }
     tables = benchmarks.render(report, args.markdown)
     print(tables, file=sys.stderr if args.json in ("-", "/dev/stdout") else sys.stdout)
     if args.json:
         write_json(args.json, report)
-    if wrong := [f"{each['name']} ({each['failure']})" for each in results if not each["correct"]]:
+    if wrong := [f"{each['name']} ({each['failure']})" for each in results if each.get("failure")]:
         raise CommandError(
             f"wrong results, so no figures: {', '.join(wrong)}; run blindchan doctor"
         )
