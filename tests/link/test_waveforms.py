@@ -20,6 +20,18 @@ def test_shipped_waveforms():
         "sc-precoded": ("sc 64/16 cp qpsk, precoded", 2, 96),
         "sc-zp": ("sc 64/16 zp qpsk", 2, 96),
         "wifi-legacy": ("ofdm 64/16 cp qpsk, 48 data carriers, 4 pilots", 1, None),
+        "dab": (
+            "ofdm 2048/504 cp qpsk, differential with a 45 degree step, 1536 data carriers",
+            1,
+            None,
+        ),
+        "dvbt-2k": ("ofdm 2048/512 cp qam64, 1705 data carriers, scattered pilots on 586", 1, None),
+        "dvbt-8k": (
+            "ofdm 8192/2048 cp qam64, 6817 data carriers, scattered pilots on 2341",
+            1,
+            None,
+        ),
+        "freedv-700d": ("ofdm 144/16 cp qpsk, 17 data carriers, scattered pilots on 17", 1, None),
         "wifi-ht": ("ofdm 64/16 cp qpsk, 52 data carriers, 4 pilots", 1, None),
     }
 
@@ -75,6 +87,8 @@ def test_files_as_people_save_them(encoding, tmp_path):
         (OWN | {"format": {"tau": float("nan")}}, "tau is nan"),
         (OWN | {"methd": "auto"}, "'methd' is unknown; use method$"),
         (OWN | {"samples_per_symbol": 3}, "give 1 or 2"),
+        (OWN | {"format": {"occupied_carriers": ["5:1"]}}, "no range of carriers"),
+        (OWN | {"format": {"occupied_carriers": ["0:30000"] * 9}}, "over 32768 carriers"),
         (OWN | {"code": "5/6"}, "give 1/2, 2/3, 3/4 or none"),
         (OWN | {"sample_rate": 0}, "give a rate above 0"),
         (OWN | {"center": float("inf")}, "center is inf"),

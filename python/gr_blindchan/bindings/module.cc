@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+namespace gr::blindchan::bindings {
+void bind_tuner(py::module& module);
+}
+
 PYBIND11_MODULE(_blindchan, module)
 {
     using namespace gr::blindchan::bindings;
@@ -12,6 +16,7 @@ PYBIND11_MODULE(_blindchan, module)
     bind_estimate(module);
     bind_estimators(module);
     bind_transmit(module);
+    bind_tuner(module);
     bind_sync(module);
     bind_equalizer(module);
     bind_filterbank(module);

@@ -34,10 +34,10 @@ def _amplitudes(text: str) -> list[float]:
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
-    "carrier": {"metavar": "{sc,ofdm}", "help": "single carrier (default) or OFDM"},
+    "carrier": {"choices": ["sc", "ofdm"], "help": "single carrier (default) or OFDM"},
     "block_len": {"type": whole_number, "metavar": "N", "help": "without the guard (default 64)"},
     "guard_len": {"type": whole_number, "metavar": "N", "help": "default 16"},
-    "guard": {"metavar": "{cp,zp}", "help": "cyclic prefix (default) or zero padding"},
+    "guard": {"choices": ["cp", "zp"], "help": "cyclic prefix (default) or zero padding"},
     "constellation": {
         "metavar": "NAME",
         "help": "bpsk, qpsk (default), 8psk, qam16, qam64 or qam256",

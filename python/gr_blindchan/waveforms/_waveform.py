@@ -5,6 +5,7 @@ import difflib
 import json
 import math
 import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ _VERSIONS = (1, 2)
 _CODES = ("1/2", "2/3", "3/4")
 _FOLDER = Path(__file__).parent
 _MAX_FILE_BYTES = 1 << 22
+_MAX_CARRIERS = 32768  # limits::block_len
 _MAX_PAYLOAD_LEN = 4095  # the packets' length field has 12 bits
 
 # The JSON types that each key takes.
@@ -51,6 +53,7 @@ _FORMAT_KEYS: dict[str, tuple[type, ...]] = {
 # Version 2 added these, which are written only where they differ from their defaults.
 _VERSION_2_DEFAULTS = {"sample_rate": None, "center": 0, "code": None}
 _VERSION_2_FORMAT_KEYS = {"differential", "phase_step", "scattered_pilots"}
+_CARRIER_KEYS = ("occupied_carriers", "pilot_carriers", "scattered_pilots")
 _TYPE_NAMES = {
     int: "a whole number",
     float: "a number",
@@ -205,6 +208,8 @@ def _from_content(content: Any, name: str, origin: str) -> Waveform:
 
 def _make_format(arguments: dict[str, Any]) -> block_format:
     _check_types(arguments, _FORMAT_KEYS)
+    lists = {key: _expand_ranges(arguments[key]) for key in _CARRIER_KEYS if arguments.get(key)}
+    arguments = arguments | lists
     if isinstance(arguments.get("constellation"), list):
         try:
             points = [complex(real, imag) for real, imag in arguments["constellation"]]
@@ -212,6 +217,22 @@ def _make_format(arguments: dict[str, Any]) -> block_format:
             raise ValueError("the constellation is malformed; list [real, imaginary]") from error
         arguments = {**arguments, "constellation": points}
     return block_format(**arguments)
+
+
+def _expand_ranges(items: list[Any]) -> list[Any]:
+    """A list of carriers may hold "first:last" and "first:last:step", with both ends included."""
+    carriers: list[Any] = []
+    for item in items:
+        if not isinstance(item, str):
+            carriers.append(item)
+            continue
+        match = re.fullmatch(r"(-?\d{1,5}):(-?\d{1,5})(?::([1-9]\d{0,4}))?", item)
+        if not match or int(match[1]) > int(match[2]):
+            raise ValueError(f'{item[:40]!r} is no range of carriers; write one like "-26:26"')
+        carriers += range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))
+        if len(carriers) > _MAX_CARRIERS:
+            raise ValueError(f"there are over {_MAX_CARRIERS} carriers; list each once")
+    return carriers
 
 
 def _check_names(names: Collection[str], known: Collection[str]) -> None:
