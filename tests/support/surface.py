@@ -96,11 +96,23 @@ def cpp_names(root):
             yield name.removeprefix("gr::blindchan::"), parameters
 
 
+def _parser(name):
+    parser = argparse.ArgumentParser(add_help=False, exit_on_error=False)
+    importlib.import_module(f"gr_blindchan.cli.{name}").add_arguments(parser)
+    return parser
+
+
+def is_still_accepted(line):
+    """Whether a flag takes a value that it no longer lists as a choice."""
+    choice = re.fullmatch(r"flag (\w+) (--\S+) ([a-z]\S*)", line)
+    with contextlib.suppress(argparse.ArgumentError):
+        return choice and not _parser(choice[1]).parse_known_args(choice.groups()[1:])[1]
+    return False
+
+
 def flags(_):
     for name in command.COMMANDS:
-        parser = argparse.ArgumentParser(add_help=False)
-        importlib.import_module(f"gr_blindchan.cli.{name}").add_arguments(parser)
-        for action in parser._actions:
+        for action in _parser(name)._actions:
             for flag in action.option_strings or [action.dest]:
                 yield f"{name} {flag}{' VALUE' * (action.nargs != 0)}", []
                 if action.default is not None:

@@ -24,6 +24,7 @@ def test_nothing_released_is_gone_or_changed(part, release):
     released = [line.replace(RELEASED_RANGE, automatic) for line in released]
     today = surface.lines(part, HERE.parents[1])
     broken = [old for old in released if not any(surface.still_serves(old, new) for new in today)]
+    broken = [old for old in broken if not surface.is_still_accepted(old)]
     names = {old.split(" | ")[0] for old in broken}
     instead = [new for new in today if new.split(" | ")[0] in names]
     assert released
@@ -47,6 +48,12 @@ def test_nothing_released_is_gone_or_changed(part, release):
 )
 def test_only_additions_count_as_compatible(new, serves):
     assert surface.still_serves("f | a | b=1 | * | c=2", new) == serves
+
+
+def test_a_choice_counts_only_while_it_parses():
+    assert surface.is_still_accepted("flag rx --mode zf")
+    assert not surface.is_still_accepted("flag rx --mode dfe")
+    assert not surface.is_still_accepted("flag rx --manner zf")
 
 
 def test_a_header_gives_what_is_public():
