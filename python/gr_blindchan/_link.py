@@ -72,6 +72,10 @@ class transmitter(gr.hier_block2):
         self._modulator = modulator
         self.connect(self, modulator, self)
 
+    def set_min_output_buffer(self, *port_and_samples: int) -> None:
+        """GNU Radio ignores this request on a hierarchical block, so the modulator gets it."""
+        self._modulator.set_min_output_buffer(0, port_and_samples[-1])
+
     def clipped(self) -> int:
         """The samples that the limiter has changed."""
         return self._modulator.clipped()

@@ -16,7 +16,7 @@ def plugin_folder(tmp_path_factory):
         pytest.skip("this machine does not allow a network namespace (unshare -n)")
     folder = tmp_path_factory.mktemp("soapy")
     source = Path(__file__).with_name("loopback_device.cc")
-    command = ["c++", "-std=c++17", "-O2", "-shared", "-fPIC", source, "-lSoapySDR"]
+    command = ["c++", "-std=c++17", "-O1", "-shared", "-fPIC", source, "-lSoapySDR"]
     subprocess.run([*command, "-o", folder / "libloopback.so"], check=True)
     return folder
 

@@ -4,6 +4,8 @@ import argparse
 import re
 from typing import Any
 
+from .option_types import integer
+
 _MAX_RANGE = 32768  # limits::block_len
 
 
@@ -20,9 +22,9 @@ def number_list(text: str) -> list[int]:
 
 def whole_number(text: str) -> int:
     """One that fits the kernels' 32 bits, so that their own checks can name the limit."""
-    if not re.fullmatch(r"[-+]?\d{1,9}", text.strip()):
+    if abs(value := integer(text)) >= 10**9:
         raise argparse.ArgumentTypeError(f"{text!r} is no whole number of at most 9 digits")
-    return int(text)
+    return value
 
 
 def _count_or_positions(text: str) -> int | list[int]:

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .errors import BAD_INPUT, INTERRUPTED, CommandError, describe
+from .option_types import accept_usual_spellings
 
 COMMANDS = {
     "rx": "decode a recording or a radio's signal, blindly",
@@ -50,6 +51,7 @@ def _run(arguments: list[str]) -> int:
         if arguments[:1] == [name]:
             module = importlib.import_module(f"{__package__}.{name}")
             module.add_arguments(command)
+            accept_usual_spellings(command)
     if not arguments:
         parser.print_help(sys.stderr)
         return BAD_INPUT

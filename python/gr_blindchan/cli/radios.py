@@ -2,27 +2,16 @@
 
 import argparse
 import math
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
 from types import SimpleNamespace
 from typing import Any
 
 from gnuradio import blocks, gr
 
-from .errors import BAD_INPUT, CommandError, describe
+from .option_types import hertz as hertz
+from .radio_tuning import DEFAULT_SAMPLE_RATE, Radio
 
-DEFAULT_SAMPLE_RATE = 8e6  # the least that suits a HackRF
 _BUFFER_SAMPLES = 1 << 21  # 100 ms at 20 MS/s, for the receiver's pauses while it locks
-_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
-
-
-def hertz(text: str) -> float:
-    """Above zero, written like 915e6, 915M or 2.4GHz."""
-    match = re.fullmatch(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([kMG]?)(?:Hz)?\s*", text)
-    if not match or not 0 < (value := float(match[1]) * _PREFIXES[match[2]]) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is no frequency above 0, like 915e6 or 915M")
-    return value
 
 
 def add_radio_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
@@ -35,104 +24,29 @@ def add_radio_arguments(parser: argparse.ArgumentParser, default_gain: str) -> N
     add("--frequency", type=hertz, metavar="HZ", help="the centre frequency; there is no default")
     add("--gain", type=float, metavar="DB", help=f"overall gain (default {default_gain})")
     add("--antenna", metavar="NAME", help="the radio's port, such as TX/RX or RX2")
+    add("--bandwidth", type=hertz, metavar="HZ", help="of its filter (default the sample rate)")
 
 
-@contextmanager
-def _explained(device: str) -> Iterator[None]:
-    try:
-        yield
-    except (ImportError, RuntimeError, LookupError) as error:
-        raise CommandError(
-            f"cannot open the radio {device} ({describe(error)}); check its cable and its driver "
-            "with uhd_find_devices or SoapySDRUtil --find",
-            BAD_INPUT,
-        ) from error
-
-
-def _require_within(name: str, value: float, ranges: list[tuple[float, float]]) -> None:
-    """Drivers clip a setting in silence, and a transmitter would then be on another frequency."""
-    if ranges and not any(low <= value <= high for low, high in ranges):
-        known = ", ".join(f"{low:g} to {high:g}" for low, high in ranges)
-        raise ValueError(f"the radio cannot do --{name} {value:g}; give {known}")
-
-
-def _require_antenna(name: str, known: list[str]) -> None:
-    if name not in known:
-        raise ValueError(f"the radio has no antenna {name}; give one of {', '.join(known)}")
-
-
-def _choose_gain(args: argparse.Namespace, low: float, high: float, transmits: bool) -> float:
-    if args.gain is None:
-        return low if transmits else (low + high) / 2
-    _require_within("gain", args.gain, [(low, high)])
-    return args.gain
-
-
-def _open_uhd(address: str, args: argparse.Namespace, channels: int, transmits: bool) -> Any:
-    from gnuradio import uhd
-
-    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
-    radio = uhd.usrp_sink(address, stream, "") if transmits else uhd.usrp_source(address, stream)
-    radio.set_samp_rate(args.sample_rate)
-    for channel in range(channels):
-        tunable, gains = radio.get_freq_range(channel), radio.get_gain_range(channel)
-        _require_within("frequency", args.frequency, [(tunable.start(), tunable.stop())])
-        radio.set_gain(_choose_gain(args, gains.start(), gains.stop(), transmits), channel)
-        radio.set_center_freq(args.frequency, channel)
-        if args.antenna:
-            _require_antenna(args.antenna, radio.get_antennas(channel))
-            radio.set_antenna(args.antenna, channel)
-    return radio, radio.get_samp_rate()
-
-
-def _open_soapy(address: str, args: argparse.Namespace, channels: int, transmits: bool) -> Any:
-    from gnuradio import soapy
-
-    radio = (soapy.sink if transmits else soapy.source)(
-        address, "fc32", channels, "", "", [""], [""]
-    )
-    for channel in range(channels):
-        for name, value, ranges in [
-            ("sample-rate", args.sample_rate, radio.get_sample_rate_range(channel)),
-            ("frequency", args.frequency, radio.get_frequency_range(channel)),
-        ]:
-            _require_within(name, value, [(each.minimum(), each.maximum()) for each in ranges])
-        gains = radio.get_gain_range(channel)
-        radio.set_sample_rate(channel, args.sample_rate)
-        radio.set_gain(channel, _choose_gain(args, gains.minimum(), gains.maximum(), transmits))
-        radio.set_frequency(channel, args.frequency)
-        if args.antenna:
-            _require_antenna(args.antenna, radio.list_antennas(channel))
-            radio.set_antenna(channel, args.antenna)
-    # A stream that fails to open in the scheduler's thread hangs the flowgraph's start.
-    radio.start()
-    radio.stop()
-    return radio, radio.get_sample_rate(0)
+def require_frequency(args: argparse.Namespace, transmits: bool) -> None:
+    if args.frequency is None:
+        legal = " on which you may transmit" if transmits else ""
+        raise ValueError(f"the radio has no frequency; give --frequency with one{legal}")
 
 
 def open_radio(args: argparse.Namespace, transmits: bool, channels: int = 1) -> Any:
     """The tuned sink or source. It sets `args.sample_rate` where the user did not."""
-    if args.frequency is None:
-        legal = " on which you may transmit" if transmits else ""
-        raise ValueError(f"the radio has no frequency; give --frequency with one{legal}")
-    if args.sample_rate is None:
-        args.sample_rate = DEFAULT_SAMPLE_RATE
-    if not 0 < args.sample_rate < math.inf or channels < 1:
+    require_frequency(args, transmits)
+    if channels < 1 or not (args.sample_rate is None or 0 < args.sample_rate < math.inf):
         raise ValueError("the sample rate or the channel count is not above 0; give a larger one")
-    driver, _, rest = args.device.partition(",")
-    with _explained(args.device):
-        if driver == "uhd":
-            radio, rate = _open_uhd(rest, args, channels, transmits)
-        else:
-            address = args.device if "=" in driver else f"driver={args.device}"
-            radio, rate = _open_soapy(address, args, channels, transmits)
-    # The receiver follows 50 ppm between the two clocks, and a rounded rate would use that up.
-    if not math.isclose(rate, args.sample_rate, rel_tol=1e-6):
-        raise ValueError(
-            f"the radio runs at {rate:.9g} samples a second, not {args.sample_rate:.9g}; "
-            "give both ends a --sample-rate that they can do"
-        )
-    return radio
+    radio = Radio(args.device, transmits, channels)
+    if args.sample_rate is None:
+        args.sample_rate = radio.usual_sample_rate()
+        if args.sample_rate != DEFAULT_SAMPLE_RATE:
+            rate = f"{args.sample_rate / 1e6:g}M"
+            note = f"this radio runs at {rate}S/s; give the other end --sample-rate {rate}"
+            print(f"blindchan: {note}", file=sys.stderr)
+    radio.tune(args.frequency, args.sample_rate, args.bandwidth, args.gain, args.antenna)
+    return radio.block
 
 
 class radio_source(gr.hier_block2):

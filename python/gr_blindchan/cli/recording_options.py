@@ -3,14 +3,7 @@
 import argparse
 
 from ..recordings import open_recording, recording_source
-
-
-def sample_count(text: str) -> int:
-    """A whole number, which may be written as 2e6."""
-    number = float(text)
-    if not number.is_integer():
-        raise ValueError(text)
-    return int(number)
+from .option_types import integer
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +18,8 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channels", type=int, metavar="N", help="antennas interleaved in a raw file (default 1)")
     add("--sample-rate", type=float, metavar="HZ", help="in place of the recorded one")
     add("--variable", metavar="NAME", help="the array to read from a .mat file")
-    add("--skip", type=sample_count, default=0, metavar="N", help="samples to leave out first")
-    add("--count", type=sample_count, metavar="N", help="samples to read (default all)")
+    add("--skip", type=integer, default=0, metavar="N", help="samples to leave out first")
+    add("--count", type=integer, metavar="N", help="samples to read (default all)")
 
 
 def open_source(args: argparse.Namespace) -> recording_source:

@@ -11,11 +11,15 @@ from typing import Any
 from gnuradio import gr
 
 from ..recordings import file_sink, recording_source
+from . import watchdog
 from .errors import BAD_INPUT, INTERRUPTED, CommandError, describe
 
 _POLL_SECONDS = 0.2
 _QUIET_SECONDS = 1.0  # shorter runs show no progress
 _LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
+# A radio that has fallen silent never lets the stream end, and one that hangs never stops.
+_RADIO_STOP_SECONDS = 0.3 * watchdog.DEADLINE_SECONDS
+_RADIO_ABANDON_SECONDS = 0.5 * watchdog.DEADLINE_SECONDS
 
 
 class _Progress:
@@ -87,14 +91,19 @@ def run_flowgraph(
     with _caught_signals() as signals:
         graph.start()
         waiter.start()
+        ending_since = None
         while waiter.is_alive():
             waiter.join(_POLL_SECONDS)
             if signals or any(sink.error for sink in sinks):
                 # Ending the source lets blocks put out what they hold. A second Ctrl-C won't wait.
                 if source:
                     source.finish()
-                if not source or len(signals) > 1:
+                ending_since = ending_since or time.monotonic()
+                radio_delay = time.monotonic() - ending_since if watchdog.is_running() else 0
+                if not source or len(signals) > 1 or radio_delay > _RADIO_STOP_SECONDS:
                     graph.stop()
+                if radio_delay > _RADIO_ABANDON_SECONDS:
+                    break
             elif waiter.is_alive():
                 progress.update()
     progress.close()
