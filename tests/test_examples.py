@@ -39,6 +39,7 @@ def test_an_estimators_example_decodes_and_plots_the_channel(record, method):
     ports = {"mapper:0": SYMBOLS, "equalizer:0": SYMBOLS, "impulse_probe:0": 2}
     sent, received, impulses = record(f"{method}_example", ports)
     assert mer_db(received, sent) > 19
+    assert "start: estimate" in (EXAMPLES / f"estimators/{method}_example.grc").read_text()
     taps = np.pad(abs(np.array([0.8, 0.5j, -0.3, 0.1 - 0.2j])), (0, 13))
     likeness = max(np.correlate(impulses[-1], taps, "full"))
     assert likeness > 0.97 * np.linalg.norm(impulses[-1]) * np.linalg.norm(taps)

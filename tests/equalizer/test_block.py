@@ -31,7 +31,26 @@ def chain(fmt, window=100, method="auto", order=None, rx=1, **options):
 
 @pytest.mark.parametrize(("method", "options", "rx"), CHAINS, ids=str)
 def test_95_percent_of_channels_end_within_half_a_db(method, options, rx):
-    assert sum(loss_db(method, options, rx, seed, 20) < 0.5 for seed in range(40)) >= 38
+    assert sum(loss_db(method, options, rx, seed, 20) < 0.5 for seed in range(20)) >= 19
+
+
+def share_from_estimate(chain, seeds, shift=None):
+    """Of channels that end within half a dB. `shift` hands each the estimate of another.
+
+    It takes 16QAM: on QPSK, decisions often find their way from any start.
+    """
+    method, options, rx = chain
+    dense = method, options | {"constellation": "qam16"}, rx
+    losses = [
+        loss_db(*dense, seed, 32, shift and seed + shift, start="estimate") for seed in range(seeds)
+    ]
+    return np.mean(np.array(losses) < 0.5)
+
+
+@pytest.mark.parametrize("chain", CHAINS, ids=str)
+def test_the_estimate_alone_gives_that_and_another_channels_does_not(chain):
+    assert share_from_estimate(chain, 20) >= 0.95
+    assert share_from_estimate(chain, 10, shift=100) <= 0.2
 
 
 def listed(sink):

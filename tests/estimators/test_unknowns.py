@@ -118,3 +118,20 @@ def test_auto_says_what_it_chose(fmt, rx, method):
     ((estimate, taps),) = trials(estimator, 3, 1, blocks)
     assert estimator.method == estimate.method == method
     assert sim.nmse_db(estimate, taps) < -20
+
+
+@pytest.mark.parametrize(
+    ("fmt", "usual", "blocks"),
+    [
+        (SC.replace(guard="zp"), "min_variance", 4),
+        (SC.replace(real_symbols=2), "real_symbol", 20),
+        (OFDM.replace(constellation="qam64"), "finite_alphabet", 6),
+    ],
+)
+def test_auto_compares_antennas_on_a_short_burst(fmt, usual, blocks):
+    estimator = bc.make_estimator("auto", fmt, rx=2)
+    assert (estimator.method, estimator.min_blocks()) == (usual, 1)
+    for count, method in (blocks, "cross_relation"), (400, usual), (blocks, "cross_relation"):
+        ((estimate, taps),) = trials(estimator, 3, 1, count)
+        assert estimate.method == method
+        assert sim.nmse_db(estimate, taps) < -15

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/core/require.h"
 #include "kernels/estimators/methods.h"
+#include "kernels/estimators/short_window_fallback.h"
 
 #include <map>
 #include <mutex>
@@ -55,12 +56,34 @@ std::vector<std::string> preferences(const block_format& format, const estimator
     return methods;
 }
 
+/*!
+ * Two streams give cross_relation the channel in one block, whatever the constellation. It is on
+ * short bursts that an estimate decides the lock (measurements/estimator_credit.py).
+ */
+estimator::sptr also_for_short_bursts(estimator::sptr usual, const estimator_options& options)
+{
+    const block_format& format = usual->format();
+    int enough_blocks = usual->min_blocks();
+    // The search must see a fair share of the constellation's points on each subcarrier.
+    if (usual->method() == "finite_alphabet")
+        enough_blocks =
+            std::max(enough_blocks, static_cast<int>(format.constellation().points().size() / 2));
+    if (enough_blocks == 1)
+        return usual;
+    try {
+        estimator::sptr fallback = make_cross_relation(format, options);
+        return with_short_window_fallback(std::move(usual), std::move(fallback), enough_blocks);
+    } catch (const std::invalid_argument&) {
+        return usual;
+    }
+}
+
 estimator::sptr make_auto(const block_format& format, const estimator_options& options)
 {
     std::string first_refusal;
     for (const std::string& method : preferences(format, options)) {
         try {
-            return built_in().at(method)(format, options);
+            return also_for_short_bursts(built_in().at(method)(format, options), options);
         } catch (const std::invalid_argument& refusal) {
             if (first_refusal.empty())
                 first_refusal = refusal.what();

@@ -87,7 +87,7 @@ def _run_case(method: str, snr_db: float, seed: int) -> _Outcome:
     received = simulation.propagate(rng, samples, taps, snr_db)
 
     estimator = channel_estimator(make_estimator(method, fmt, _ORDER, antennas), _BLOCKS)
-    equalizer = fde_equalizer(fmt)
+    equalizer = fde_equalizer(fmt, start="estimate")
     blind = _through(received, estimator, equalizer)
     noise = simulation.noise_variance(taps, snr_db)
     known = _through(received, fde_equalizer(fmt, taps=taps, noise_variance=noise))
@@ -150,6 +150,7 @@ def run(args: argparse.Namespace) -> int:
 
     title = f"{_BLOCKS} blocks of QPSK through {_ORDER + 1} random taps at {args.snr:g} dB SNR"
     print(f"{title}, with no preamble and no pilots.")
+    print("The equalizer starts from each method's estimate alone, and refines it on decisions.")
     print(f"'known' is the same equalizer, given the true channel.\n\n{_HEADER}")
     cases = []
     for method in _CASES:
