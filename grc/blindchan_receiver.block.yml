@@ -23,6 +23,21 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: signal_rate
+    label: Signal rate (Hz)
+    dtype: raw
+    default: None
+    hide: part
+-   id: center
+    label: Center (Hz)
+    dtype: raw
+    default: None
+    hide: part
+-   id: invert_spectrum
+    label: Invert spectrum
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -47,7 +62,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols})
+    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum})
 
 documentation: |-
     Samples to checked bytes. It finds the Blind Link Transmitter's signal, its timing, offsets and channel with no preamble and no pilots, and locks again after a gap.
@@ -56,6 +71,7 @@ documentation: |-
     Antennas: inputs that share one clock and one oscillator.
     Sample rate: gives the frequency offset in Hz, and widens its search at low rates.
     Symbol output: adds the port symbols.
+    Signal rate, Center, Invert spectrum: as in the Tuner, for a signal that was sent at another rate or lies off centre.
 
     In: samples at any scale.
     bytes: packed bytes. Lost packets are left out; the tag blindchan_offset gives the position of the byte after them.

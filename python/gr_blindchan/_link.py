@@ -7,9 +7,9 @@ import numpy as np
 from _blindchan import _expose_message_port, _link_modulator, link_demodulator, packet_decoder
 from gnuradio import gr
 
+from ._tuning import ROLL_OFF, plan_tuning, to_complex, tuning_block
 from .waveforms import Waveform, WaveformSource, load_waveform
 
-_ROLL_OFF = 0.35
 _PULSE_SYMBOLS = 12
 
 
@@ -19,6 +19,10 @@ def link_waveform(source: WaveformSource) -> Waveform:
         raise ValueError(
             f"the waveform {waveform.name} carries no packets; "
             "choose one with a payload_len, such as ofdm"
+        )
+    if waveform.finds_constellation:
+        raise ValueError(
+            "both ends of a link must know its constellation; name it in place of auto"
         )
     return waveform
 
@@ -33,7 +37,7 @@ def _pulse(waveform: Waveform, backoff_db: float) -> np.ndarray:
         from gnuradio.filter import firdes
 
         length = _PULSE_SYMBOLS * oversampling + 1
-        pulse = np.array(firdes.root_raised_cosine(1, oversampling, 1, _ROLL_OFF, length))
+        pulse = np.array(firdes.root_raised_cosine(1, oversampling, 1, ROLL_OFF, length))
     filled = (fmt.data_len + len(fmt.pilot_slots)) / fmt.block_len
     return pulse / np.linalg.norm(pulse) * np.sqrt(oversampling / filled) * 10 ** (-backoff_db / 20)
 
@@ -88,7 +92,8 @@ class receiver(gr.hier_block2):
     `symbols`, a second output has the data symbols. The message port "status" gives status().
     `sample_rate` adds the frequency offset in Hz. `max_frequency_offset` narrows its search, in
     cycles per sample. With `once`, all
-    that follows the first transfer is ignored. Other keywords go to link_demodulator.
+    that follows the first transfer is ignored. `signal_rate`, `center`, `invert_spectrum` and
+    `real` put a tuner first. Other keywords go to link_demodulator.
     """
 
     def __init__(
@@ -99,11 +104,24 @@ class receiver(gr.hier_block2):
         once: bool = False,
         symbols: bool = False,
         max_frequency_offset: float | None = None,
+        *,
+        signal_rate: float | None = None,
+        center: float | None = None,
+        invert_spectrum: bool = False,
+        real: bool = False,
         **demodulator_options: Any,
     ) -> None:
         loaded = link_waveform(waveform)
-        if sample_rate is not None and not 0 < sample_rate < math.inf:
-            raise ValueError(f"sample_rate is {sample_rate}; give a rate above 0 in Hz, or None")
+        tuning = plan_tuning(
+            sample_rate,
+            loaded,
+            signal_rate=signal_rate,
+            center=center,
+            invert_spectrum=invert_spectrum,
+            real=real,
+        )
+        front_end = [tuning_block(tuning, rx)] if tuning.is_needed else []
+        sample_rate = tuning.signal_rate
         demodulator = link_demodulator(
             loaded.format,
             method=loaded.method,
@@ -118,7 +136,7 @@ class receiver(gr.hier_block2):
         gr.hier_block2.__init__(
             self,
             "receiver",
-            gr.io_signature(rx, rx, gr.sizeof_gr_complex),
+            gr.io_signature(rx, rx, gr.sizeof_float if real else gr.sizeof_gr_complex),
             gr.io_signature.makev(len(outputs), len(outputs), outputs),
         )
         self.waveform = loaded
@@ -126,7 +144,8 @@ class receiver(gr.hier_block2):
         self.decoder = decoder
         self._sample_rate = sample_rate
         for antenna in range(rx):
-            self.connect((self, antenna), (demodulator, antenna))
+            ports = [(block, antenna) for block in (*front_end, demodulator)]
+            self.connect((self, antenna), *to_complex(real), *ports)
         self.connect(demodulator, decoder, self)
         if symbols:
             self.connect(demodulator, (self, 1))

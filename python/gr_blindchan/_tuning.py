@@ -14,7 +14,7 @@ from .waveforms import Waveform, WaveformSource, load_waveform
 ROLL_OFF = 0.35  # of the pulse of an oversampled waveform
 
 # These are shares of the signal's rate.
-_OFFSET_MARGIN = 0.02  # passes beside the band: the synchronizer's usual frequency search
+_OFFSET_MARGIN = 0.02  # passes beside the band: 41 kHz on DAB, and 160 Hz on FreeDV
 _WIDEST_PASS_EDGE = 0.47
 _NARROWEST_TRANSITION = 0.04  # takes 90 taps for each output
 _TRANSITION_TIMES_GUARD = 4  # keeps the filter's 3.6 / transition taps shorter than the guard
@@ -83,7 +83,6 @@ def plan_tuning(
     invert_spectrum: bool = False,
     bandwidth: float | None = None,
     real: bool = False,
-    max_frequency_offset: float | None = None,
 ) -> Tuning:
     """Checks the rates and designs the channel filter. See tuner for the arguments.
 
@@ -96,7 +95,8 @@ def plan_tuning(
         ("bandwidth", bandwidth),
     ]:
         if hertz is not None and not 0 < hertz < math.inf:
-            raise ValueError(f"{name} is {hertz}; give a value above 0 in Hz")
+            raise ValueError(f"{name} is {hertz}; give a rate above 0 in Hz, or None")
+    is_placed = center is not None or bool(loaded and loaded.center)
     if center is None:
         center = loaded.center if loaded else 0
     own_rate = loaded.sample_rate if loaded else None
@@ -115,7 +115,7 @@ def plan_tuning(
     plain = Tuning(sample_rate, signal_rate or own_rate or sample_rate, center, invert_spectrum)
     if plain.decimation == 1 and not center and not bandwidth:
         return plain
-    edges = _filter_edges(plain, loaded, bandwidth, real, max_frequency_offset)
+    edges = _filter_edges(plain, loaded, bandwidth, real, is_placed)
     return dataclasses.replace(plain, pass_edge=edges[0], stop_edge=edges[1])
 
 
@@ -152,7 +152,7 @@ def _filter_edges(
     waveform: Waveform | None,
     bandwidth: float | None,
     real: bool,
-    max_frequency_offset: float | None,
+    is_placed: bool,
 ) -> tuple[float, float]:
     sample_rate, rate = tuning.sample_rate or 1, tuning.signal_rate or 1
     known_edge = bandwidth / 2 if bandwidth else rate * band_edge(waveform) if waveform else 0
@@ -164,9 +164,10 @@ def _filter_edges(
     if has_image:
         copy = min(copy, 2 * abs(tuning.center), sample_rate - 2 * abs(tuning.center))
     widest = _WIDEST_PASS_EDGE * copy
-    if not known_edge:
+    # Where nobody said where the signal is, the synchronizer must be free to find it.
+    if not bandwidth and not (waveform and is_placed):
         return widest, copy - widest
-    margin = 0 if bandwidth else rate * max(max_frequency_offset or 0, _OFFSET_MARGIN)
+    margin = 0 if bandwidth else rate * _OFFSET_MARGIN
     pass_edge = min(known_edge + margin, widest)
     transition = pass_edge
     if waveform:

@@ -42,7 +42,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "guard": {"choices": ["cp", "zp"], "help": "cyclic prefix (default) or zero padding"},
     "constellation": {
         "metavar": "NAME",
-        "help": "bpsk, qpsk (default), 8psk, qam16, qam64 or qam256",
+        "help": "bpsk, qpsk (default), 8psk, qam16, qam64 or qam256; auto finds each burst's",
     },
     "differential": {"action": "store_const", "const": True, "help": "PSK over time, on OFDM"},
     "phase_step": {"type": float, "metavar": "DEGREES", "help": "added each block; 45 in DAB"},

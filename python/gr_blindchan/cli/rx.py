@@ -6,30 +6,30 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from _blindchan import block_format
-
 from ..recordings import recording_source
-from ..waveforms import Waveform, load_waveform
 from .errors import CommandError, describe
-from .format_options import add_format_arguments, format_changes, given_options, whole_number
+from .format_options import whole_number
 from .outputs import check_outputs, write_json
 from .radios import add_radio_arguments, radio_source
 from .recording_options import add_recording_arguments, open_source
 from .running import run_flowgraph
+from .rx_annotations import protected_files, write_annotations
 from .rx_chain import Chain
+from .rx_report import distrusted, in_recording, overall_figures, summary, why_not_decoded
+from .rx_signal import add_signal_arguments, choose_signal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
     add_radio_arguments(parser, default_gain="the middle of its range")
-    parser.add_argument("--waveform", metavar="NAME|FILE", help="gives the format and the method")
-    add_format_arguments(parser)
+    add_signal_arguments(parser)
     _add_receiver_arguments(parser)
     add = parser.add_argument_group("outputs").add_argument
     add("--output", metavar="FILE", help="the file that blindchan tx sent; - for standard output")
     add("--symbols", metavar="OUT.cf32", help="every whole block's data symbols")
-    add("--report", metavar="OUT.json", help="timing, offset, method, taps, SNR, MER and lock")
-    add("--plot", metavar="OUT.png", help="constellations, impulse and frequency response")
+    add("--report", metavar="OUT.json", help="each burst's timing, offset, MER and lock; taps")
+    add("--annotations", metavar="OUT.sigmf-meta", help="the bursts, for inspectrum or IQEngine")
+    add("--plot", metavar="OUT.png", help="constellations, the channel, and the bursts over time")
 
 
 def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,28 +58,19 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = radio_source(args) if args.device else open_source(args)
-    named = args.waveform or source.recording.extension.get("waveform") or (args.output and "ofdm")
-    waveform = load_waveform(named) if named else None
+    outputs = [args.output, args.symbols, args.report, args.annotations, args.plot]
     waveform_file = args.waveform if args.waveform and Path(args.waveform).is_file() else None
-    outputs = [args.output, args.symbols, args.report, args.plot]
-    check_outputs(outputs, [*source.recording.files, waveform_file])
+    check_outputs(outputs, [*protected_files(source.recording), waveform_file])
     if args.plot:
         from . import figures
 
         figures.check_figure_path(args.plot)
-    chain = Chain(source, _with_flags(waveform, args), args)
-    fmt = chain.format
+    chain = Chain(source, *choose_signal(args, source.recording), args)
 
     early_end = run_flowgraph(chain, source, chain.sinks, chain.status_line)
     report = _report(chain, source, args.skip)
-    if chain.transfer:
-        report |= chain.transfer.delivery()
     try:
-        if args.report:
-            write_json(args.report, report)
-        if args.plot:
-            title = report["failure"] or _summary(report)
-            figures.save_reception(args.plot, title, *chain.constellations(), report["taps"], fmt)
+        _write_outputs(args, report, chain, source)
     except OSError as error:
         # A full disk fails these too, and the user must still learn what was kept.
         if early_end:
@@ -89,58 +80,50 @@ def run(args: argparse.Namespace) -> int:
         raise early_end or CommandError(f"no lock: {report['failure']}")
     if report["failure"]:
         raise CommandError(report["failure"])
-    if (unlocked := report["blocks"] - report["locked_blocks"]) and not args.output:
-        warnings.warn(f"{unlocked} blocks came out with no lock; distrust them", stacklevel=1)
-    print(_summary(report), file=sys.stderr if {"-", "/dev/stdout"} & set(outputs) else sys.stdout)
+    if not args.output and (caution := distrusted(report["bursts"])):
+        warnings.warn(caution, stacklevel=1)
+    print(summary(report), file=sys.stderr if {"-", "/dev/stdout"} & set(outputs) else sys.stdout)
     return 0
 
 
-def _with_flags(waveform: Waveform | None, args: argparse.Namespace) -> Waveform:
-    fmt = (waveform.format if waveform else block_format()).replace(**format_changes(args))
-    base = waveform or Waveform("of the flags", fmt, payload_len=None)
-    return load_waveform(base, format=fmt, **given_options(args, "method"))
-
-
 def _report(chain: Chain, source: recording_source, skip: int) -> dict[str, Any]:
-    status = chain.demodulator.status()
-    failure = chain.failure()
-    refined = chain.demodulator.channel()
-    rate = source.recording.sample_rate
-    found = {
-        "first_sample": skip + status["first_sample"],
-        "frequency_offset": status["frequency_offset"],
-        "frequency_offset_hz": rate and rate * status["frequency_offset"],
-        "clock_offset": status["clock_offset"],
-        "snr_db": status["snr_db"],
-        "mer_db": status["mer_db"],
-    }
+    status, refined = chain.demodulator.status(), chain.demodulator.channel()
+    bursts = [in_recording(each, chain.waveform, chain.tuning, skip) for each in chain.bursts()]
+    if chain.transfer:
+        failure = chain.transfer.failure()
+    else:
+        failure = why_not_decoded(bursts) if bursts else status["failure"]
     return {
         "locked": not failure,
         "failure": failure,
         "method": chain.demodulator.method(),
-        "start": status["start"] or None,
-        **(found if status["locks"] else dict.fromkeys(found)),
-        "blocks": status["blocks"],
-        "locked_blocks": status["locked_blocks"],
-        "locks": status["locks"],
-        "level_db": status["level_db"],
+        **overall_figures(bursts),
+        **{key: status[key] for key in ("blocks", "locked_blocks", "locks", "level_db")},
         "samples": source.done,
         "antennas": source.recording.channels,
-        "sample_rate": rate,
-        "format": chain.format.arguments(),
+        "sample_rate": source.recording.sample_rate,
+        "signal_rate": chain.tuning.signal_rate,
+        "center": chain.tuning.center,
+        "format": chain.waveform.format.arguments(),
+        "finds_constellation": chain.waveform.finds_constellation,
         "order": refined.order if refined else None,
         "taps": refined.taps if refined else None,
+        "bursts": bursts,
+        **(chain.transfer.delivery() if chain.transfer else {}),
     }
 
 
-def _summary(report: dict[str, Any]) -> str:
-    hertz = report["frequency_offset_hz"]
-    offset = (
-        f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"
-    )
-    delivered = f"{report['bytes']} bytes, none lost, in " if "bytes" in report else ""
-    start = f", acquired from {report['start']}" if report["start"] else ""
-    return delivered + (
-        f"{report['blocks']} blocks{start}: MER {report['mer_db']:.1f} dB, "
-        f"SNR {report['snr_db']:.1f} dB, offset {offset}, lock from sample {report['first_sample']}"
-    )
+def _write_outputs(
+    args: argparse.Namespace, report: dict[str, Any], chain: Chain, source: recording_source
+) -> None:
+    if args.report:
+        write_json(args.report, report)
+    if args.annotations:
+        write_annotations(
+            args.annotations, source.recording, report["bursts"], chain.waveform, chain.tuning
+        )
+    if args.plot:
+        from . import figures
+
+        title = report["failure"] or summary(report)
+        figures.save_reception(args.plot, title, *chain.constellations(), report, chain.waveform)

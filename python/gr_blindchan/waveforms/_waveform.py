@@ -32,6 +32,8 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "sample_rate": (float, int, _NONE),
     "center": (float, int),
     "code": (str, _NONE),
+    "guard_lens": (list,),
+    "finds_constellation": (bool,),
 }
 _FORMAT_KEYS: dict[str, tuple[type, ...]] = {
     "block_len": (int,),
@@ -51,7 +53,13 @@ _FORMAT_KEYS: dict[str, tuple[type, ...]] = {
     "scattered_pilots": (list, _NONE),
 }
 # Version 2 added these, which are written only where they differ from their defaults.
-_VERSION_2_DEFAULTS = {"sample_rate": None, "center": 0, "code": None}
+_VERSION_2_DEFAULTS: dict[str, Any] = {
+    "sample_rate": None,
+    "center": 0,
+    "code": None,
+    "guard_lens": [],
+    "finds_constellation": False,
+}
 _VERSION_2_FORMAT_KEYS = {"differential", "phase_step", "scattered_pilots"}
 _CARRIER_KEYS = ("occupied_carriers", "pilot_carriers", "scattered_pilots")
 _TYPE_NAMES = {
@@ -82,6 +90,10 @@ class Waveform:
     """Where subcarrier 0 usually lies in a recording, in Hz."""
     code: str | None = None
     """The rate of the packets' convolutional code, or None for no code."""
+    guard_lens: tuple[int, ...] = ()
+    """The guard lengths among which `blindchan rx` chooses, where transmitters differ."""
+    finds_constellation: bool = False
+    """Whether a receiver finds each burst's constellation, in place of taking the format's."""
 
     def __post_init__(self) -> None:
         if self.samples_per_symbol not in (1, 2):
@@ -98,13 +110,17 @@ class Waveform:
             object.__setattr__(self, "code", None)
         if self.code is not None and self.code not in _CODES:
             raise ValueError(f"code is {self.code!r}; give {', '.join(_CODES)} or none")
+        object.__setattr__(self, "guard_lens", tuple(self.guard_lens))
+        for guard_len in self.guard_lens:
+            if type(guard_len) is not int or not 0 < guard_len <= self.format.block_len:
+                raise ValueError(f"guard_lens holds {guard_len!r}; give lengths up to block_len")
 
     def to_dict(self) -> dict[str, Any]:
         """The content of its file, for json.dump. load_waveform takes it back."""
         arguments = self.format.arguments()
         if not isinstance(arguments["constellation"], str):
             arguments["constellation"] = [[z.real, z.imag] for z in arguments["constellation"]]
-        content = {**vars(self), "format": arguments}
+        content = {**vars(self), "format": arguments, "guard_lens": list(self.guard_lens)}
         for key, default in _VERSION_2_DEFAULTS.items():
             if content[key] == default:
                 del content[key]
@@ -125,6 +141,7 @@ def load_waveform(source: WaveformSource, **changes: Any) -> Waveform:
 
     `changes` replace its fields or its format's arguments: load_waveform("ofdm",
     constellation="qam16"). A name of ours wins over a file with that name; write ./ofdm for that.
+    constellation="auto" sets finds_constellation. A given constellation or guard is not searched.
     """
     if isinstance(source, Waveform):
         waveform = source
@@ -133,6 +150,14 @@ def load_waveform(source: WaveformSource, **changes: Any) -> Waveform:
     else:
         path = _find(source)
         waveform = _from_content(_read_json(path), path.stem, str(path))
+    if "constellation" in changes:
+        name = changes["constellation"]
+        is_auto = isinstance(name, str) and name.strip().lower() == "auto"
+        changes.setdefault("finds_constellation", is_auto)
+        if is_auto:
+            del changes["constellation"]
+    if changes.keys() & {"guard_len", "block_len", "format"}:
+        changes.setdefault("guard_lens", ())
     own = {key: changes.pop(key) for key in list(changes) if key in vars(waveform)}
     waveform = dataclasses.replace(waveform, **own)
     _check_names(changes, _FORMAT_KEYS)

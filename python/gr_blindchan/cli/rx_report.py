@@ -1,0 +1,101 @@
+"""What `blindchan rx` says of a run: its bursts in the recording's terms, a verdict, a summary."""
+
+from typing import Any
+
+import numpy as np
+
+from .._tuning import Tuning
+from ..waveforms import Waveform
+
+Burst = dict[str, Any]
+
+# So many blocks of each burst may be other than data. 802.11n has nine before its data, and a
+# burst with under eight of data is often too short for a blind receiver.
+_PREAMBLE_BLOCKS = 10
+_FIGURES = ("first_sample", "frequency_offset", "frequency_offset_hz", "clock_offset", "snr_db")
+
+
+def in_recording(burst: Burst, waveform: Waveform, tuning: Tuning, skip: int) -> Burst:
+    """A burst of link_demodulator, with the tuner and --skip undone."""
+    fmt, step = waveform.format, tuning.decimation
+    offset = burst["frequency_offset"] / step * (-1 if tuning.invert_spectrum else 1)
+    length = burst["blocks"] * fmt.total_len * waveform.samples_per_symbol
+    return burst | {
+        "first_sample": skip + round(burst["first_sample"] * step),
+        "samples": round(length * step / (1 + 1e-6 * burst["clock_offset"])),
+        "first_symbol": burst["first_block"] * fmt.data_len,
+        "frequency_offset": offset,
+        "frequency_offset_hz": tuning.sample_rate and tuning.sample_rate * offset,
+        "constellation": burst["constellation"] or None,
+        "start": burst["start"] or None,
+    }
+
+
+def why_not_decoded(bursts: list[Burst]) -> str:
+    """Nothing, if more blocks are data of a locked burst than are left unexplained."""
+    decoded = [burst["data_blocks"] if burst["locked"] else 0 for burst in bursts]
+    missed = [
+        max(0, burst["blocks"] - data - _PREAMBLE_BLOCKS)
+        for burst, data in zip(bursts, decoded, strict=True)
+    ]
+    if sum(decoded) > sum(missed):
+        return ""
+    longest = max(bursts, key=lambda burst: burst["blocks"])
+    return (not sum(decoded) and longest["failure"]) or (
+        f"only {sum(decoded)} of {sum(burst['blocks'] for burst in bursts)} blocks fit the "
+        "constellation; check the format, try --constellation auto, "
+        "or choose one burst with --skip and --count"
+    )
+
+
+def overall_figures(bursts: list[Burst]) -> dict[str, Any]:
+    """The MER of all locked bursts, and the last one's other figures. With no lock, any counts."""
+    chosen = [burst for burst in bursts if burst["locked"]] or bursts
+    if not chosen:
+        return dict.fromkeys([*_FIGURES, "mer_db", "start"])
+    weights = [max(burst["data_blocks"], 1) for burst in chosen]
+    error = np.average([10 ** (-burst["mer_db"] / 10) for burst in chosen], weights=weights)
+    return {key: chosen[-1][key] for key in (*_FIGURES, "start")} | {
+        "mer_db": -10 * np.log10(error)
+    }
+
+
+def distrusted(bursts: list[Burst]) -> str:
+    """What a user of the symbols must know before they take them all for data, or nothing."""
+    unlocked = [burst for burst in bursts if not burst["locked"]]
+    other = sum(burst["blocks"] - burst["data_blocks"] for burst in bursts if burst["locked"])
+    parts = []
+    if unlocked:
+        blocks = sum(burst["blocks"] for burst in unlocked)
+        parts.append(
+            f"{blocks} blocks in {len(unlocked)} of {len(bursts)} bursts came out with no lock"
+        )
+    if other:
+        parts.append(f"{other} blocks of locked bursts are not data")
+    if doubtful := {
+        number for burst in bursts if burst["locked"] for number in burst["doubtful_subcarriers"]
+    }:
+        parts.append(f"{len(doubtful)} subcarriers are doubtful")
+    return ", and ".join(parts) + "; distrust them (--report says which)" if parts else ""
+
+
+def summary(report: dict[str, Any]) -> str:
+    hertz = report["frequency_offset_hz"]
+    offset = (
+        f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"
+    )
+    delivered = f"{report['bytes']} bytes, none lost, in " if "bytes" in report else ""
+    locked = [burst for burst in report["bursts"] if burst["locked"]]
+    if len(report["bursts"]) > 1 and locked and not delivered:
+        names = ", ".join(sorted({str(burst["constellation"]) for burst in locked}))
+        return (
+            f"{len(locked)} of {len(report['bursts'])} bursts locked ({names}), with "
+            f"{sum(burst['data_blocks'] for burst in locked)} data blocks of {report['blocks']}: "
+            f"MER {report['mer_db']:.1f} dB"
+        )
+    name = f" of {locked[0]['constellation']}" if locked and report["finds_constellation"] else ""
+    start = f", acquired from {report['start']}" if report["start"] else ""
+    return delivered + (
+        f"{report['blocks']} blocks{name}{start}: MER {report['mer_db']:.1f} dB, "
+        f"SNR {report['snr_db']:.1f} dB, offset {offset}, lock from sample {report['first_sample']}"
+    )
