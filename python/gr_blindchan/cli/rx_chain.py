@@ -64,10 +64,10 @@ class Chain(gr.top_block):
             )
         if args.output:
             block = receiver(
-                waveform, recording.channels, tuning.signal_rate, True, True, **options
+                waveform, recording.channels, tuning.signal_rate, False, True, **options
             )
             self.demodulator, symbols = block.demodulator, (block, 1)
-            self.transfer = Transfer(block, args.output, source if args.device else None)
+            self.transfer = Transfer(block, args.output, source, is_live=bool(args.device))
             self.sinks.append(self.transfer.sink)
             self.connect(block, self.transfer.sink)
         else:

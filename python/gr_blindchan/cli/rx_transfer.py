@@ -1,37 +1,37 @@
 """The file that `blindchan rx --output` receives, and what is missing of it."""
 
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from .._link import receiver
 from .packet_sink import packet_sink
 
-_COUNTS = ("packets", "bytes", "lost_packets", "lost_bytes", "total_bytes", "ignored_packets")
-_NAMED_LOSSES = 8
 _POLL_SECONDS = 0.1
 
 
 class Transfer:
-    def __init__(self, block: receiver, path: str, radio: Any) -> None:
+    def __init__(self, block: receiver, path: str, source: Any, is_live: bool) -> None:
         self.receiver = block
-        self.sink = packet_sink(path)
-        self._radio = radio
+        self.sink = packet_sink(path, block.decoder.status)
+        self._source = source
+        self._is_live = is_live
 
     def watch_while(self, wait: Callable[[], None]) -> None:
-        """A radio has no end of its own, so the file's end ends its stream."""
+        """A radio or a pipe has no end of its own, so the file's end ends its stream."""
         ended = threading.Event()
-        if self._radio:
-            threading.Thread(target=self._finish_radio, args=[ended]).start()
-        wait()
-        ended.set()
+        watcher = threading.Thread(target=self._finish_source, args=[ended])
+        watcher.start()
+        try:
+            wait()
+        finally:
+            ended.set()
+            watcher.join()
 
-    def _finish_radio(self, ended: threading.Event) -> None:
+    def _finish_source(self, ended: threading.Event) -> None:
         while not ended.wait(_POLL_SECONDS):
-            status = self.receiver.decoder.status()
-            if status["total_bytes"] is not None or status["ignored_packets"]:
-                self._radio.finish()
+            if not self.sink.wants_more(self._is_live):
+                self._source.finish()
 
     def _failing_stage(self) -> tuple[str, str]:
         """The furthest stage that the whole stream reached, and why it got no further."""
@@ -52,31 +52,7 @@ class Transfer:
         return cause and f"the {stage} stage fails: {cause}"
 
     def delivery(self) -> dict[str, Any]:
-        """After the run, completes the file and gives the report's keys about it."""
-        status = self.receiver.decoder.status()
-        if not self.sink.error:
-            self.sink.end_at(status["bytes"] + status["lost_bytes"])
-        if status["ignored_packets"]:
-            warnings.warn("a second transfer followed the first, and was ignored", stacklevel=1)
-        return {
-            "stage": self._failing_stage()[0],
-            "failure": self.failure() or self._what_is_missing(status),
-            **{key: status[key] for key in _COUNTS},
-            "losses": self.sink.losses,
-        }
-
-    def _what_is_missing(self, status: dict[str, Any]) -> str:
-        missing = []
-        if status["lost_packets"]:
-            losses = self.sink.losses
-            ranges = [f"{start}-{start + size - 1}" for start, size in losses[:_NAMED_LOSSES]]
-            more = " and more, see --report" if len(losses) > len(ranges) else ""
-            sent = status["packets"] + status["lost_packets"]
-            missing.append(
-                f"lost {status['lost_packets']} of {sent} packets (bytes {', '.join(ranges)}{more})"
-            )
-        if status["total_bytes"] is None:
-            known = status["bytes"] + status["lost_bytes"]
-            missing.append(f"the file's end never arrived, so bytes from {known} on may be lost")
-        kept = f"; kept the {status['bytes']} bytes that arrived in {self.sink.path}"
-        return ", and ".join(missing) + kept if missing else ""
+        """After the run, the report's keys about the file."""
+        account = self.sink.delivery()
+        failure = self.failure() or account["failure"]
+        return {"stage": self._failing_stage()[0], **account, "failure": failure}
