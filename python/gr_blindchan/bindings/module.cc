@@ -2,6 +2,10 @@
 #include "bindings.h"
 
 namespace gr::blindchan::bindings {
+void bind_messages(py::module& module);
+}
+
+namespace gr::blindchan::bindings {
 void bind_tuner(py::module& module);
 }
 
@@ -21,4 +25,5 @@ PYBIND11_MODULE(_blindchan, module)
     bind_equalizer(module);
     bind_filterbank(module);
     bind_packets(module);
+    bind_messages(module);
 }

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/messages/burst_receiver.h"
+
+#include <gnuradio/blindchan/make_estimator.h>
+
+#include <cmath>
+
+namespace gr::blindchan {
+namespace {
+
+estimator::sptr estimator_for(const block_format& format,
+                              const std::string& method,
+                              const synchronizer::settings& timing)
+{
+    return make_estimator(method, format, {timing.order, synchronizer(format, timing).streams()});
+}
+
+} // namespace
+
+burst_receiver::burst_receiver(const block_format& format,
+                               const std::string& method,
+                               const synchronizer::settings& timing,
+                               handler output)
+    : d_format(format),
+      d_samples_per_symbol(timing.samples_per_symbol),
+      d_output(std::move(output)),
+      d_receiver(format, estimator_for(format, method, timing), timing, {}, *this),
+      d_reader(format, *this)
+{
+}
+
+message_status burst_receiver::status() const
+{
+    message_status now = d_status;
+    if (now.locks == 0 && now.messages == 0)
+        now.failure = d_receiver.status().failure;
+    return now;
+}
+
+void burst_receiver::on_burst_start(const sync_status& /*timing*/)
+{
+    d_positions.clear();
+    d_aligned_blocks = 0;
+    d_has_header = false;
+    ++d_status.locks;
+}
+
+void burst_receiver::on_aligned(std::size_t blocks)
+{
+    d_positions.emplace_back(d_aligned_blocks, d_receiver.timing().position());
+    d_aligned_blocks += static_cast<std::int64_t>(blocks);
+    while (d_positions.size() > 1 && d_positions[1].first <= d_reader.oldest_block())
+        d_positions.pop_front();
+}
+
+double burst_receiver::sample_of(std::int64_t block) const
+{
+    auto known = d_positions.rbegin();
+    while (known->first > block && std::next(known) != d_positions.rend())
+        ++known;
+    return known->second + static_cast<double>((block - known->first) * d_format.total_len() *
+                                               d_samples_per_symbol);
+}
+
+void burst_receiver::on_noise(const std::vector<float>& variances)
+{
+    d_reader.set_noise(variances);
+}
+
+void burst_receiver::on_symbols(const antenna_samples& streams, std::size_t blocks)
+{
+    d_reader.push(streams[0], blocks);
+}
+
+void burst_receiver::on_burst_end(const burst_status& /*burst*/)
+{
+    d_reader.finish();
+    if (!d_has_header)
+        d_status.failure = "blocks arrive, but no message's header is among them; "
+                           "use the transmitter's waveform and constellation, or raise the SNR";
+}
+
+void burst_receiver::on_message(const found_message& found)
+{
+    d_has_header = true;
+    d_status.failure.clear();
+    ++d_status.messages;
+    d_status.bytes += found.bytes.size();
+    const link_status signal = d_receiver.status();
+    d_output({found.bytes, found.header.counter,
+              std::llround(sample_of(found.alignment.first_block)), signal.sync.frequency_offset,
+              signal.symbols.snr_db, found.mer_db});
+}
+
+void burst_receiver::on_damaged()
+{
+    d_has_header = true;
+    d_status.failure = "a message failed its check; raise the SNR, or send with a stronger code";
+    ++d_status.damaged;
+}
+
+} // namespace gr::blindchan

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/messages/message_reader.h"
+#include "kernels/receiver/sample_receiver.h"
+
+#include <functional>
+
+namespace gr::blindchan {
+
+struct received_message {
+    byte_vector bytes;
+    std::uint8_t counter = 0;
+    std::int64_t first_sample = 0;
+    double frequency_offset = 0; //!< cycles per input sample
+    double snr_db = 0;
+    double mer_db = 0;
+};
+
+struct message_status {
+    std::uint64_t locks = 0;
+    std::uint64_t messages = 0;
+    std::uint64_t bytes = 0;
+    std::uint64_t damaged = 0; //!< headers whose payload failed its check
+    std::string failure;       //!< why the latest lock gave no message, as "cause; remedy"
+};
+
+/*! A radio's samples to checked messages. */
+class burst_receiver : private sample_receiver::listener, private message_reader::listener {
+public:
+    using handler = std::function<void(const received_message&)>;
+
+    /*! \throws std::invalid_argument with the cause and the remedy */
+    burst_receiver(const block_format& format,
+                   const std::string& method,
+                   const synchronizer::settings& timing,
+                   handler output);
+
+    /*! Takes the samples, and hears of their breaks and their end. */
+    sample_receiver& input() { return d_receiver; }
+    message_status status() const;
+
+private:
+    void on_burst_start(const sync_status& timing) override;
+    void on_aligned(std::size_t blocks) override;
+    void on_noise(const std::vector<float>& variances) override;
+    void on_symbols(const antenna_samples& streams, std::size_t blocks) override;
+    void on_burst_end(const burst_status& burst) override;
+    void on_message(const found_message& found) override;
+    void on_damaged() override;
+
+    double sample_of(std::int64_t block) const;
+
+    block_format d_format;
+    int d_samples_per_symbol;
+    handler d_output;
+    sample_receiver d_receiver;
+    message_reader d_reader;
+
+    /*! A block of this lock, and the input sample at which it begins. */
+    std::deque<std::pair<std::int64_t, double>> d_positions;
+    std::int64_t d_aligned_blocks = 0;
+    bool d_has_header = false; // in this lock
+    message_status d_status;
+};
+
+} // namespace gr::blindchan

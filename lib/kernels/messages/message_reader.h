@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/messages/held_symbols.h"
+
+namespace gr::blindchan {
+
+struct found_message {
+    byte_vector bytes;
+    burst_header header;
+    burst_alignment alignment;
+    std::size_t blocks = 0;
+    double mer_db = 0; //!< against the symbols that were sent
+};
+
+/*!
+ * The equalized blocks of a lock to checked messages. A lock can begin before or after its burst
+ * does, and hold any number of bursts. What comes out does not depend on how the input is cut.
+ */
+class message_reader {
+public:
+    class listener {
+    public:
+        virtual ~listener() = default;
+        virtual void on_message(const found_message& message) = 0;
+        /*! A header came, but its payload failed the check. */
+        virtual void on_damaged() = 0;
+    };
+
+    message_reader(const block_format& format, listener& output);
+
+    void set_noise(const std::vector<float>& variances) { d_held.set_noise(variances); }
+    void push(const gr_complex* symbols, std::size_t blocks);
+    /*! The lock has ended. The next blocks are numbered from 0 again. */
+    void finish();
+    /*! No message that is still to come out begins before this block. */
+    std::int64_t oldest_block() const;
+
+private:
+    struct found_header {
+        burst_header header;
+        burst_alignment alignment;
+    };
+
+    void read(bool is_last);
+    void expect_burst_at(std::int64_t block);
+    std::optional<found_header> try_header(const burst_alignment& alignment, bool in_parts);
+    std::optional<found_header> search_plainly(std::int64_t block);
+    std::optional<found_header> search_thoroughly(std::int64_t block);
+    bool read_payload(const found_header& found);
+    void encode_burst(const burst_header& header,
+                      const burst_section& payload,
+                      const byte_vector& sealed);
+
+    listener& d_output;
+    burst_codec d_codec;
+    held_symbols d_held;
+    soft_symbols d_burst;
+    std::vector<gr_complex> d_sent;
+
+    std::int64_t d_cursor = 0;              // the next block to try as a burst's first
+    std::optional<std::int64_t> d_expected; // where a burst should begin, until it was searched for
+    std::optional<found_header> d_awaited;  // its payload is still to come
+};
+
+} // namespace gr::blindchan
