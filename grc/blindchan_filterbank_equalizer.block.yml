@@ -34,6 +34,11 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+-   id: power
+    label: Power of the inverse
+    dtype: int
+    default: '1'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -49,6 +54,7 @@ asserts:
 - ${ fmt.guard_len > 0 }
 - ${ order is None or 0 <= order <= fmt.guard_len }
 - ${ 1 <= rx <= 16 }
+- ${ 1 <= power <= 8 }
 - ${ stack >= (2 if fmt.guard == 'cp' else 1) }
 - ${ window >= stack * (fmt.data_len + 1) }
 - ${ loading >= 0 }
@@ -58,7 +64,7 @@ templates:
     make: |-
         gr_blindchan.filterbank_equalizer(
             ${fmt}, order=${order}, rx=${rx}, stack=${stack}, loading=${loading}, refine=${refine},
-            window=${window})
+            window=${window}, power=${power})
 
 documentation: |-
     Amleh's blind receiver for a link under narrowband interference. It estimates the channel by minimum variance, then passes each symbol through the filter that lets least else through. It needs no estimator before it, and is not told the tones.
@@ -68,6 +74,7 @@ documentation: |-
     Format: the ID of a Block Format.
     Order: the channel's taps minus one. None means at most the guard length, which costs accuracy and, with a cyclic prefix, tones.
     Stack: blocks in one observation. A cyclic prefix needs 2 or more.
+    Power of the inverse: of the covariance, in the channel estimate. 1 is the paper's, and 2 is more accurate.
     Window: blocks for each design of the filters, and the latency. Channel, carrier phase and tones must stand still over it. Give more than stack x (block length + guard length) x antennas.
     Loading: added to the diagonal of the sample covariance. More keeps the filters from cancelling the signal, but lets weak tones through.
     Refine: designs the filters again on what the decisions leave over. Without it the MER stays near 10 dB.

@@ -34,6 +34,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: power
+    label: Power of the inverse
+    dtype: int
+    default: '1'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -49,6 +54,7 @@ asserts:
 - ${ hasattr(fmt, 'data_len') }
 - ${ order is None or 0 <= order <= fmt.guard_len }
 - ${ 1 <= rx <= 16 }
+- ${ 1 <= power <= 8 }
 - ${ 1 <= window <= 1000000 }
 - ${ 0 <= forgetting <= 1 }
 - ${ stack >= (2 if fmt.guard == 'cp' else 1) }
@@ -59,7 +65,8 @@ templates:
     imports: import gr_blindchan
     make: |-
         gr_blindchan.channel_estimator(
-            gr_blindchan.make_estimator('min_variance', ${fmt}, order=${order}, rx=${rx}, stack=${stack}),
+            gr_blindchan.make_estimator('min_variance', ${fmt}, order=${order}, rx=${rx}, stack=${stack},
+                power=${power}),
             window=${window}, forgetting=${forgetting}, ofdm_taps=${ofdm_taps})
     callbacks:
     - set_window(${window})
@@ -73,6 +80,7 @@ documentation: |-
     Format: the ID of a Block Format.
     Order: the channel's taps minus one. None means unknown, at most the guard length.
     Stack: blocks in one observation. A cyclic prefix needs 2 or more. More blocks admit more tones, and need a longer window.
+    Power of the inverse: of the covariance, in the channel estimate. 1 is the paper's, and 2 is more accurate.
     Window: blocks from one estimate to the next.
     Forgetting: the weight that earlier windows keep after each estimate. 0 starts afresh.
     Tag gr-digital taps: also puts ofdm_sync_chan_taps on the first sample of each window, for the OFDM Frame Equalizer. Make the window a multiple of its frame.

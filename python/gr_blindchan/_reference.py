@@ -121,11 +121,13 @@ def stacked(
     return windows.reshape(count, -1), window_model(fmt, order, stack)[:, skipped:]
 
 
-def min_variance(fmt: block_format, samples: np.ndarray, order: int, stack: int = 2) -> np.ndarray:
-    """Amleh (17), (26): minimizes the trace of A^H R^-1 A, where A is the channel's matrix."""
+def min_variance(
+    fmt: block_format, samples: np.ndarray, order: int, stack: int = 2, power: int = 1
+) -> np.ndarray:
+    """Amleh (17), (26): minimizes the trace of A^H R^-power A, for the channel's matrix A."""
     observations, model = stacked(fmt, samples, order, stack)
-    whitener = np.linalg.inv(np.linalg.cholesky(_covariance(observations))).conj().T
-    return _cheapest(fmt, _responses(whitener, model), order)
+    values, vectors = np.linalg.eigh(_covariance(observations))
+    return _cheapest(fmt, _responses(vectors * values ** (-power / 2), model), order)
 
 
 def filterbank(

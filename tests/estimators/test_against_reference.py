@@ -28,6 +28,8 @@ CASES = {
     "periodic, 3 by 2": ("periodic", SC.replace(tau=0.6), 2, {"tx": 3}),
     "repetition, P 1": ("repetition", OFDM, 2, {"repetitions": 1}),
     "min_variance, stack 3": ("min_variance", SC, 1, {"stack": 3}),
+    "min_variance, power 2": ("min_variance", SC, 1, {"power": 2}),
+    "min_variance, power 3": ("min_variance", OFDM, 2, {"power": 3}),
     **{
         f"{method}, {name}, rx {rx}": (method, fmt, rx, {})
         for method, antennas in [("repetition", 2), ("cross_relation", 2), ("min_variance", 1)]

@@ -14,6 +14,7 @@ struct filterbank_options {
     int stack = 2;      //!< blocks in one observation
     double loading = 3; //!< added to the covariance's diagonal, in noise variances
     bool refine = true; //!< whether to design the filters again on what the decisions leave over
+    int power = 1;      //!< of the inverse covariance in the channel estimate; 1 is the paper's
 };
 
 /*!

@@ -7,12 +7,18 @@
 
 namespace gr::blindchan {
 
+/*! Higher powers gain little more, and lose on short windows; see docs/interference.md. */
+constexpr int best_min_variance_power = 2;
+
 struct estimator_options {
     std::optional<int> order{}; //!< taps minus one; none means unknown, at most the guard's length
     int rx = 1;
     int tx = 1;
     std::optional<int> stack{};       //!< min_variance: blocks in one observation; 2 unless told
     std::optional<int> repetitions{}; //!< repetition: windows per block; order + 1 unless told
+    /*! min_variance: the power of the inverse covariance. Unless told it is the paper's 1, and
+     * best_min_variance_power under "auto". */
+    std::optional<int> power{};
 };
 
 /*!

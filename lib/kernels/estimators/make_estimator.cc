@@ -80,10 +80,12 @@ estimator::sptr also_for_short_bursts(estimator::sptr usual, const estimator_opt
 
 estimator::sptr make_auto(const block_format& format, const estimator_options& options)
 {
+    estimator_options best = options;
+    best.power = options.power.value_or(best_min_variance_power);
     std::string first_refusal;
     for (const std::string& method : preferences(format, options)) {
         try {
-            return also_for_short_bursts(built_in().at(method)(format, options), options);
+            return also_for_short_bursts(built_in().at(method)(format, best), options);
         } catch (const std::invalid_argument& refusal) {
             if (first_refusal.empty())
                 first_refusal = refusal.what();

@@ -10,14 +10,29 @@
 namespace gr::blindchan {
 namespace {
 
+// By then the weight is a projector on the few lowest eigenvectors, which chance has picked.
+constexpr int max_power = 8;
+
+/*! A higher power mutes the signal's own subspace further, which removes the estimate's bias. */
+complex_matrix raised(const complex_matrix& inverse, int power)
+{
+    const complex_matrix unit = inverse / inverse.trace().real();
+    complex_matrix result = inverse;
+    for (int factors = 1; factors < power; ++factors)
+        result = product(result, unit);
+    return result;
+}
+
 class min_variance : public estimator {
 public:
     min_variance(const block_format& format, const estimator_options& options)
         : estimator("min_variance", format, options.order, options.rx, options.tx),
           d_stacked(method(), format, max_order(), rx(), options.stack),
           d_guard(format, max_order()),
-          d_correlation(body_correlation(format))
+          d_correlation(body_correlation(format)),
+          d_power(options.power.value_or(1))
     {
+        require_range("min_variance: power", d_power, 1, max_power);
         require_one_transmitter(*this);
     }
 
@@ -55,8 +70,9 @@ private:
         const double loading = count > sum.rows() ? 1e-12 * mean : starved_loading(mean, count);
         const complex_matrix inverse = loaded_inverse(sum, loading);
         // Amleh (17) and (26)
+        const complex_matrix paper_cost = cost_under(inverse);
         const complex_matrix cost =
-            weighted_signal_cost(inverse, d_stacked.layout(), d_correlation, max_order());
+            d_power == 1 ? paper_cost : cost_under(raised(inverse, d_power));
         const auto best = in_band_minimizer(cost, d_correlation, rx()).minimum(max_order());
 
         const double noise = noise_variance(inverse, count);
@@ -66,7 +82,8 @@ private:
         // Without noise it is mostly rounding.
         const bool is_noise_free = noise < 1e-10 * mean / count;
         const double rank = d_stacked.signal_rank();
-        const double lowest = best.vectors.col(0).dot(product(cost, best.vectors).col(0)).real();
+        const double lowest =
+            best.vectors.col(0).dot(product(paper_cost, best.vectors).col(0)).real();
         if (count > sum.rows() && lowest > 0 && !is_noise_free)
             power = std::min(power, rank / (count - rank) / lowest);
 
@@ -78,6 +95,11 @@ private:
                                    ? power / (power + noise)
                                    : separation(best.values[0], best.next_value, cost(0, 0).real());
         return estimate;
+    }
+
+    complex_matrix cost_under(const complex_matrix& weight) const
+    {
+        return weighted_signal_cost(weight, d_stacked.layout(), d_correlation, max_order());
     }
 
     double starved_loading(double mean, double count) const
@@ -102,6 +124,7 @@ private:
     stacked_covariance d_stacked;
     guard_noise d_guard;
     std::vector<complex_double> d_correlation;
+    int d_power;
 };
 
 } // namespace

@@ -59,7 +59,8 @@ class filterbank::impl {
 public:
     impl(const block_format& format, const filterbank_options& options)
         : d_options(options),
-          d_estimator(make_min_variance(format, {options.order, options.rx, 1, options.stack})),
+          d_estimator(make_min_variance(
+              format, {options.order, options.rx, 1, options.stack, {}, options.power})),
           d_format(format),
           d_model(format, d_estimator->max_order(), options.stack),
           d_phase("filterbank", format)

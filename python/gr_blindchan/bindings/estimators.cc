@@ -4,6 +4,8 @@
 #include <gnuradio/blindchan/channel_estimator.h>
 #include <gnuradio/blindchan/make_estimator.h>
 
+#include <map>
+
 namespace gr::blindchan::bindings {
 namespace {
 
@@ -51,13 +53,17 @@ py::object make_by_name(const std::string& method,
         return python_factories()[method.c_str()](format, "order"_a = order, "rx"_a = rx,
                                                   "tx"_a = tx, **extra);
     estimator_options options{order, rx, tx};
+    const std::map<std::string, std::optional<int>*> named = {
+        {"stack", &options.stack},
+        {"power", &options.power},
+        {"repetitions", &options.repetitions}};
     for (const auto& [key, value] : extra) {
         const auto name = key.cast<std::string>();
-        if (name != "stack" && name != "repetitions")
-            throw py::type_error("unknown option '" + name + "'; use stack or repetitions");
+        if (named.count(name) == 0)
+            throw py::type_error("unknown option '" + name + "'; use stack, power or repetitions");
         if (!value.is_none() && !py::hasattr(value, "__index__"))
             throw py::type_error(name + " is not a whole number; give one, or None");
-        (name == "stack" ? options.stack : options.repetitions) = value.cast<std::optional<int>>();
+        *named.at(name) = value.cast<std::optional<int>>();
     }
     return py::cast(make_estimator(method, format, options));
 }
@@ -151,7 +157,8 @@ void bind_estimators(py::module& module)
 An estimator by name: one of estimator_methods(). "auto" chooses by format and antennas.
 
 order is taps minus one; None means unknown, at most guard_len. min_variance also takes stack, the
-blocks in one observation (2), and repetition takes repetitions, the windows per block (order + 1).
+blocks in one observation (2), and power, that of the inverse covariance (the paper's 1; "auto"
+takes the more accurate 2). repetition takes repetitions, the windows per block (order + 1).
 A combination that cannot work raises ValueError with the remedy.)");
     module.def("register_estimator", &register_factory, "method"_a, "factory"_a, R"(
 Lets make_estimator() find a new method. It calls factory(fmt, order=, rx=, tx=) with any further

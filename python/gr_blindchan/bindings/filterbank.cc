@@ -50,14 +50,15 @@ Amleh's blind receiver for a link under narrowband interference: the min_varianc
 filters that pass one symbol each with the least output power.
 
 stack is the blocks in one observation. loading is added to the covariance's diagonal, in noise
-variances. refine designs the filters again on what the decisions leave over.)")
+variances. refine designs the filters again on what the decisions leave over. power is that of
+the inverse covariance in the channel estimate: 1 is the paper's, and 2 is more accurate.)")
         .def(py::init([](const block_format& format, order_type order, int rx, int stack,
-                         double loading, bool refine) {
+                         double loading, bool refine, int power) {
                  return std::make_unique<shaped_filterbank>(
-                     format, filterbank_options{order, rx, stack, loading, refine});
+                     format, filterbank_options{order, rx, stack, loading, refine, power});
              }),
              "fmt"_a, "order"_a = py::none(), "rx"_a = usual.rx, "stack"_a = usual.stack,
-             "loading"_a = usual.loading, "refine"_a = usual.refine)
+             "loading"_a = usual.loading, "refine"_a = usual.refine, "power"_a = usual.power)
         .def("equalize", &equalize, "samples"_a, R"(
 Unbiased data symbols [block, position] from samples [rx, sample] that start at a block. They are
 known up to a symmetry of the format, which is the same from one call to the next.)")
@@ -72,12 +73,13 @@ known up to a symmetry of the format, which is the same from one call to the nex
 Samples, one port per antenna, to data symbols: runs a filterbank on every `window` blocks. It
 needs no estimator before it.)")
         .def(py::init([](const block_format& format, order_type order, int rx, int stack,
-                         double loading, bool refine, int window) {
-                 return filterbank_equalizer::make(format, {order, rx, stack, loading, refine},
-                                                   window);
+                         double loading, bool refine, int window, int power) {
+                 return filterbank_equalizer::make(
+                     format, {order, rx, stack, loading, refine, power}, window);
              }),
              "fmt"_a, "order"_a = py::none(), "rx"_a = usual.rx, "stack"_a = usual.stack,
-             "loading"_a = usual.loading, "refine"_a = usual.refine, "window"_a = 400)
+             "loading"_a = usual.loading, "refine"_a = usual.refine, "window"_a = 400,
+             "power"_a = usual.power)
         .def("channel", &filterbank_equalizer::channel, "The latest channel_estimate, or None.")
         .def("failure", &filterbank_equalizer::failure,
              "Why the latest window gave zeros. Empty if it gave symbols.");
