@@ -53,9 +53,9 @@ private:
 
     void take_tag(const gr::tag_t& tag) override
     {
-        if (tags::is_discontinuity(tag.key))
+        if (tag_breaks_stream())
             d_kernel->restart(*this);
-        d_tags.add(tag);
+        d_tags.add(tag, tag_breaks_stream());
     }
 
     void finish() override

@@ -120,7 +120,7 @@ private:
             d_estimate_offset = taken();
             return;
         }
-        if (tags::is_discontinuity(tag.key))
+        if (tag_breaks_stream())
             end_run();
         if (pmt::eq(tag.key, tags::noise_key()))
             return;

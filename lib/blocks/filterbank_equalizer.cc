@@ -70,7 +70,7 @@ private:
 
     void take_tag(const gr::tag_t& tag) override
     {
-        if (tags::is_discontinuity(tag.key))
+        if (tag_breaks_stream())
             finish();
         emit_tag(emitted() + waiting() / d_total_len * d_data_len, tag);
     }

@@ -58,7 +58,7 @@ void held_sync_block::take(const gr_vector_const_void_star& items, std::size_t c
         for (gr::tag_t& tag : d_new_tags) {
             tag.offset += d_taken - nitems_read(port);
             queue_tag(port, tag);
-            if (tags::is_discontinuity(tag.key))
+            if (d_streams[port].continuity.breaks_at(tag))
                 d_discontinuities.push_back(tag.offset);
         }
     }

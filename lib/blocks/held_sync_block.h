@@ -3,6 +3,8 @@
 
 #include <gnuradio/blindchan/api.h>
 
+#include "blocks/stream_continuity.h"
+
 #include <gnuradio/sync_block.h>
 
 #include <deque>
@@ -43,6 +45,7 @@ private:
     struct stream {
         std::vector<gr_complex> samples; // from d_first_held on
         std::deque<gr::tag_t> tags;
+        stream_continuity continuity;
     };
 
     void take(const gr_vector_const_void_star& items, std::size_t count);

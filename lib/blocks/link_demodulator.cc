@@ -72,9 +72,9 @@ private:
 
     void take_tag(const gr::tag_t& tag) override
     {
-        if (tags::is_discontinuity(tag.key))
+        if (tag_breaks_stream())
             d_kernel.restart();
-        d_tags.add(tag);
+        d_tags.add(tag, tag_breaks_stream());
     }
 
     void finish() override
@@ -136,7 +136,9 @@ link_demodulator::sptr link_demodulator::make(const block_format& format,
                                               const synchronizer::settings& settings)
 {
     const int streams = synchronizer(format, settings).streams();
-    return make(format, make_estimator(method, format, {settings.order, streams}), settings, {});
+    estimator_options options{settings.order, streams};
+    options.power = best_min_variance_power;
+    return make(format, make_estimator(method, format, options), settings, {});
 }
 
 link_demodulator::sptr link_demodulator::make(const block_format& format,

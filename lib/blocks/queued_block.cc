@@ -83,6 +83,7 @@ std::size_t queued_block::feed(gr_vector_const_void_star& items, std::size_t cou
     };
     for (const gr::tag_t& tag : d_input_tags) {
         take_until(tag.offset);
+        d_tag_breaks_stream = d_continuity.breaks_at(tag);
         take_tag(tag);
     }
     take_until(start + count);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/stream_continuity.h"
+
 #include <gnuradio/block.h>
 
 #include <deque>
@@ -30,6 +32,8 @@ protected:
     virtual void take(const gr_vector_const_void_star& items, std::size_t count) = 0;
     /*! Comes just before its item. A tag that stands on several inputs comes once. */
     virtual void take_tag(const gr::tag_t& tag) = 0;
+    /*! In take_tag(): whether that tag marks lost samples, a retune or a new lock. */
+    bool tag_breaks_stream() const { return d_tag_breaks_stream; }
     /*! The input has ended: emit what is held. */
     virtual void finish() = 0;
 
@@ -64,6 +68,8 @@ private:
 
     std::vector<output> d_outputs;
     std::deque<gr::tag_t> d_output_tags;
+    stream_continuity d_continuity;
+    bool d_tag_breaks_stream = false;
     std::vector<gr::tag_t> d_input_tags;
     std::vector<gr::tag_t> d_port_tags;
     std::uint64_t d_taken = 0;

@@ -15,10 +15,10 @@ namespace gr::blindchan {
 /*! Upstream tags, until a synchronizer puts out their samples or the next ones. */
 class waiting_tags {
 public:
-    void add(const gr::tag_t& tag)
+    void add(const gr::tag_t& tag, bool breaks_stream)
     {
         if (!pmt::eq(tag.key, tags::sync_key()))
-            d_tags.push_back(tag);
+            d_tags.push_back({tag, breaks_stream});
     }
 
     /*! In on_blocks(): calls place(sample, tag) for those among the next input-rate samples. */
@@ -29,11 +29,11 @@ public:
             return;
         const double rate = 1 + 1e-6 * kernel.status().clock_offset;
         for (; !d_tags.empty(); d_tags.pop_front()) {
-            const gr::tag_t& tag = d_tags.front();
+            const auto& [tag, breaks_stream] = d_tags.front();
             const double ahead = static_cast<double>(tag.offset) - kernel.position();
             // Downstream, a discontinuity marks the start of a block.
             const std::size_t sample =
-                tags::is_discontinuity(tag.key) ? 0 : std::llround(std::max(0.0, ahead * rate));
+                breaks_stream ? 0 : std::llround(std::max(0.0, ahead * rate));
             if (sample >= samples)
                 return;
             place(sample, tag);
@@ -45,15 +45,20 @@ public:
     {
         constexpr std::ptrdiff_t most = 1024;
         const auto reachable =
-            std::partition_point(d_tags.begin(), d_tags.end(), [&kernel](const gr::tag_t& tag) {
-                return static_cast<double>(tag.offset) < kernel.position();
+            std::partition_point(d_tags.begin(), d_tags.end(), [&kernel](const entry& each) {
+                return static_cast<double>(each.tag.offset) < kernel.position();
             });
         if (reachable - d_tags.begin() > most)
             d_tags.erase(d_tags.begin(), reachable - most);
     }
 
 private:
-    std::deque<gr::tag_t> d_tags;
+    struct entry {
+        gr::tag_t tag;
+        bool breaks_stream;
+    };
+
+    std::deque<entry> d_tags;
 };
 
 } // namespace gr::blindchan
