@@ -40,6 +40,11 @@ parameters:
     options: [None, "'auto'"]
     option_labels: [The format's, Find for each burst]
     hide: part
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -64,7 +69,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation})
+    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation}, suppress_interference=${suppress_interference})
 
 documentation: |-
     Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
@@ -75,6 +80,7 @@ documentation: |-
     Max Offset: the frequency offset that is searched. 0.02 is 160 kHz at 8 MS/s.
     Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.
     Constellation: found among BPSK, QPSK, 8PSK and 16, 64 and 256QAM, if asked for.
+    Suppress Interference: finds tones and neighbouring signals, removes them first, and lists them in the status.
 
     In: one port per antenna. Out: unit-power data symbols, up to a quarter turn or sign, with a blindchan_sync tag where a lock begins. Nothing comes out on noise.
     status: stage (signal, timing, channel or locked), failure, level, DC, offsets, SNR and MER.

@@ -38,6 +38,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -62,7 +67,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum})
+    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum}, suppress_interference=${suppress_interference})
 
 documentation: |-
     Samples to checked bytes. It finds the Blind Link Transmitter's signal, its timing, offsets and channel with no preamble and no pilots, and locks again after a gap.
@@ -72,6 +77,7 @@ documentation: |-
     Sample rate: gives the frequency offset in Hz, and widens its search at low rates.
     Symbol output: adds the port symbols.
     Signal rate, Center, Invert spectrum: as in the Tuner, for a signal that was sent at another rate or lies off centre.
+    Suppress Interference: finds tones and neighbouring signals, removes them first, and lists them in the status.
 
     In: samples at any scale.
     bytes: packed bytes. Lost packets are left out; the tag blindchan_offset gives the position of the byte after them.

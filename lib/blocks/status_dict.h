@@ -25,6 +25,13 @@ struct dict_writer {
                 return pmt::make_tuple(pmt::from_uint64(run.first), pmt::from_uint64(run.second));
             }));
     }
+    void operator()(const char* key, const std::vector<interferer>& found)
+    {
+        add(key, list_of(found, [](const interferer& each) {
+                return dict_of({{"frequency", pmt::from_double(each.frequency)},
+                                {"level_db", pmt::from_double(each.level_db)}});
+            }));
+    }
     void add(const char* key, const pmt::pmt_t& value)
     {
         dict = pmt::dict_add(dict, pmt::intern(key), value);

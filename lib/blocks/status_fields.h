@@ -23,6 +23,8 @@ void each_field(const sync_status& status, Visit visit)
     visit("locks", status.locks);
     visit("band_mismatch", status.band_mismatch);
     visit("frequency_candidates", status.frequency_candidates);
+    visit("tones", status.tones);
+    visit("neighbours", status.neighbours);
 }
 
 template <typename Visit>

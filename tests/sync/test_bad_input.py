@@ -114,7 +114,9 @@ def test_any_format_gives_whole_finite_blocks(data):
     for streams, status in bc.synchronizer(fmt, 1, order, widest, sps).synchronize(samples):
         assert streams.shape[1] % total == 0
         assert np.isfinite(streams).all()
-        assert np.isfinite([value for value in status.values() if not isinstance(value, str)]).all()
+        assert np.isfinite(
+            [value for value in status.values() if not isinstance(value, str | list)]
+        ).all()
         count += streams.size
     assert count <= len(sent) + 2 * total * sps
 

@@ -8,6 +8,12 @@
 
 namespace gr::blindchan {
 
+/*! A tone or a neighbouring signal that the synchronizer removes. */
+struct interferer {
+    double frequency; //!< cycles per input sample
+    double level_db;  //!< its power, against 1
+};
+
 /*! What the synchronizer knows. After a loss, the figures stay those of the last lock. */
 struct sync_status {
     bool locked = false;
@@ -27,6 +33,8 @@ struct sync_status {
     std::string band_mismatch;
     /*! How many CFOs, whole subcarriers apart, fit the signal about equally. 1 means settled. */
     std::uint64_t frequency_candidates = 1;
+    std::vector<interferer> tones;      //!< on the first antenna now, the strongest first
+    std::vector<interferer> neighbours; //!< outside the signal's band
 };
 
 /*!
@@ -47,6 +55,8 @@ public:
         double max_frequency_offset = automatic; //!< cycles per input sample
         /*! With 2, each antenna gives two streams: 2 * antenna + (0 even, 1 odd samples). */
         int samples_per_symbol = 1;
+        /*! Whether to remove tones and neighbouring signals first. */
+        bool suppress_interference = true;
     };
 
     /*! Its functions may call status() and position(), but not push(), finish() or restart(). */

@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/synchronizer.h>
 
 #include "kernels/core/require.h"
+#include "kernels/front_end/interference_filter.h"
 #include "kernels/sync/tracker.h"
 
 #include <cstring>
@@ -34,20 +35,24 @@ public:
           d_phases(streams()),
           d_streams(streams())
     {
+        if (chosen.suppress_interference)
+            d_interference.emplace(d_plan);
     }
 
     void push(const antenna_samples& samples, std::size_t count, listener& output)
     {
         require(static_cast<int>(samples.size()) == d_plan.rx, "samples are of ", samples.size(),
                 " antennas; give ", d_plan.rx, ", or change rx");
-        for (std::size_t done = 0; done < count;) {
-            done += d_store.append(samples, done, count - done);
-            run(output);
-        }
+        if (d_interference)
+            d_interference->push(samples, count, store_for(output));
+        else
+            store_for(output)(samples, count);
     }
 
     void flush(listener& output)
     {
+        if (d_interference)
+            d_interference->flush(store_for(output));
         d_store.close();
         run(output);
         d_store.reopen();
@@ -70,6 +75,8 @@ public:
             status.failure = failure();
         if (!d_tracker && status.locks == 0)
             status.level_db = sync::decibels(d_searcher.level());
+        if (d_interference)
+            d_interference->describe(status);
         return status;
     }
 
@@ -83,6 +90,16 @@ public:
     }
 
 private:
+    interference::interference_filter::sink store_for(listener& output)
+    {
+        return [this, &output](const antenna_samples& samples, std::size_t count) {
+            for (std::size_t done = 0; done < count;) {
+                done += d_store.append(samples, done, count - done);
+                run(output);
+            }
+        };
+    }
+
     void run(listener& output)
     {
         while (d_tracker ? track(output) : d_sighting ? acquire(output) : search())
@@ -161,6 +178,7 @@ private:
     }
 
     sync::sync_plan d_plan;
+    std::optional<interference::interference_filter> d_interference;
     sync::sample_store d_store;
     sync::aligned_blocks d_view;
     sync::offset_finder d_offsets;

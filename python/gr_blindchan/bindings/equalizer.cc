@@ -180,17 +180,21 @@ void bind_demodulator(py::module& module)
                          count order, count window, double forgetting, count repetitions,
                          count stack, const std::string& mode, const std::string& combining,
                          bool refine, bool track, const std::string& start,
-                         const optional_name& constellation) {
-        const synchronizer::settings timing{
-            rx, order, max_frequency_offset.value_or(synchronizer::automatic), samples_per_symbol};
+                         const optional_name& constellation, std::optional<int> power,
+                         bool suppress_interference) {
+        const synchronizer::settings timing{rx, order,
+                                            max_frequency_offset.value_or(synchronizer::automatic),
+                                            samples_per_symbol, suppress_interference};
         equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
                                                       combining, 1, {}, start, constellation);
         equalizing.window = window;
         equalizing.forgetting = forgetting;
         const int streams = synchronizer(format, timing).streams();
-        return link_demodulator::make(
-            format, make_estimator(method, format, {order, streams, 1, stack, repetitions}), timing,
-            equalizing);
+        return link_demodulator::make(format,
+                                      make_estimator(method, format,
+                                                     {order, streams, 1, stack, repetitions,
+                                                      power.value_or(best_min_variance_power)}),
+                                      timing, equalizing);
     };
     const auto status = [](const link_demodulator& self) {
         return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
@@ -214,7 +218,8 @@ fde_equalizer.)")
              "max_frequency_offset"_a = py::none(), py::kw_only(), "order"_a = py::none(),
              "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),
              "stack"_a = py::none(), "mode"_a = "mmse", "combining"_a = "mrc", "refine"_a = true,
-             "track"_a = true, "start"_a = "any", "constellation"_a = py::none())
+             "track"_a = true, "start"_a = "any", "constellation"_a = py::none(),
+             "power"_a = py::none(), "suppress_interference"_a = true)
         .def("status", status, R"(
 The keys of block_sync's and fde_equalizer's status, and stage: "locked", or what is missing, which
 is "signal", "timing" or "channel".)")

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/front_end/interference_filter.h"
+#include "status.h"
 #include "symbol_arrays.h"
 
 #include <gnuradio/blindchan/filterbank.h>
@@ -28,6 +30,36 @@ py::array equalize(shaped_filterbank& self, const complex_array& samples)
     return to_array(symbols, {static_cast<py::ssize_t>(blocks), self.format.data_len()});
 }
 
+/*! The synchronizer's first stage alone, on one antenna, for tests and measurements. */
+py::tuple suppress_interference(const block_format& format,
+                                const complex_array& samples,
+                                int samples_per_symbol,
+                                std::size_t chunk)
+{
+    synchronizer::settings settings;
+    settings.samples_per_symbol = samples_per_symbol;
+    interference::interference_filter filter(format, settings);
+    complex_array cleaned(samples.size());
+    gr_complex* next = cleaned.mutable_data();
+    const auto keep = [&next](const antenna_samples& rows, std::size_t count) {
+        next = std::copy_n(rows.front(), count, next);
+    };
+    std::size_t longest_delay = 0;
+    for (std::size_t done = 0, size = samples.size(); done < size;) {
+        const std::size_t count = std::clamp<std::size_t>(chunk, 1, size - done);
+        filter.push({samples.data() + done}, count, keep);
+        done += count;
+        const std::size_t put_out = next - cleaned.data();
+        longest_delay = std::max(longest_delay, put_out > 0 ? done - put_out : 0);
+    }
+    filter.flush(keep);
+    sync_status status;
+    filter.describe(status);
+    py::dict found = to_python(status);
+    found["longest_delay"] = longest_delay;
+    return py::make_tuple(cleaned[py::slice(0, next - cleaned.data(), 1)], found);
+}
+
 } // namespace
 
 void bind_filterbank(py::module& module)
@@ -35,6 +67,9 @@ void bind_filterbank(py::module& module)
     using namespace py::literals;
     using order_type = std::optional<int>;
     const filterbank_options usual;
+
+    module.def("_suppress_interference", &suppress_interference, "fmt"_a, "samples"_a,
+               "samples_per_symbol"_a = 1, "chunk"_a = 1 << 20);
 
     module.def(
         "max_tones",

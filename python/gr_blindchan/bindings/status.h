@@ -6,11 +6,27 @@
 
 namespace gr::blindchan::bindings {
 
+template <typename Value>
+const Value& field_to_python(const Value& value)
+{
+    return value;
+}
+
+inline py::list field_to_python(const std::vector<interferer>& found)
+{
+    py::list list;
+    for (const interferer& each : found)
+        list.append(
+            py::dict(py::arg("frequency") = each.frequency, py::arg("level_db") = each.level_db));
+    return list;
+}
+
 template <typename Status>
 py::dict to_python(const Status& status)
 {
     py::dict dict;
-    each_field(status, [&dict](const char* key, const auto& value) { dict[key] = value; });
+    each_field(status,
+               [&dict](const char* key, const auto& value) { dict[key] = field_to_python(value); });
     return dict;
 }
 

@@ -61,14 +61,16 @@ void define_constructor(Class& bound, Factory make)
 {
     const synchronizer::settings usual;
     bound.def(py::init([make](const block_format& format, int rx, std::optional<int> order,
-                              std::optional<double> max_frequency_offset, int samples_per_symbol) {
+                              std::optional<double> max_frequency_offset, int samples_per_symbol,
+                              bool suppress_interference) {
                   return make(format,
                               {rx, order, max_frequency_offset.value_or(synchronizer::automatic),
-                               samples_per_symbol});
+                               samples_per_symbol, suppress_interference});
               }),
               py::arg("fmt"), py::arg("rx") = usual.rx, py::arg("order") = py::none(),
               py::arg("max_frequency_offset") = py::none(),
-              py::arg("samples_per_symbol") = usual.samples_per_symbol);
+              py::arg("samples_per_symbol") = usual.samples_per_symbol,
+              py::arg("suppress_interference") = usual.suppress_interference);
 }
 
 } // namespace

@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/front_end/signal_mask.h"
+
+namespace gr::blindchan::interference {
+namespace {
+
+// In subcarriers' powers. DVB-T's pilots have 16/9, and a level is known to about 20%.
+constexpr double strongest_pilot = 2.5;
+// Random data that is repeated has lines of exponentially distributed power.
+constexpr double strongest_repeated_line = 10;
+// More weak lines than this are a repeated preamble's.
+constexpr std::size_t max_weak_tones = 24;
+// With fewer bins to a subcarrier, one that stands alone cannot be told from a line.
+constexpr int resolving_bins = 24;
+// A tone 40 dB below the rest is 20 dB below one subcarrier in a hundred, and does no harm.
+constexpr double harmless_share = 1e-4;
+
+// Two means of 32 bins differ by this factor in one case of 100,000.
+constexpr double min_prominence = 3;
+// Against the highest density in the band. OFDM's own sidelobes stay below 0.15.
+constexpr double min_neighbour_density = 0.25;
+
+// Of a CFO of one band: more than chance makes a band look empty by, so flat noise gives none.
+constexpr double shift_cost = 0.15;
+constexpr double band_width = 1.0 / band_count;
+
+int wrapped(int band)
+{
+    return band & (band_count - 1);
+}
+
+double distance_from_dc(int band)
+{
+    return std::abs(band_frequency(band));
+}
+
+} // namespace
+
+signal_mask::signal_mask(const sync::sync_plan& plan)
+    : d_is_ofdm(plan.format.is_ofdm()),
+      d_body(plan.body),
+      d_total(plan.total),
+      d_subcarriers(static_cast<int>(plan.format.active_bins().size())),
+      d_edge(std::max(plan.bandwidth / 2, 2 * band_width)),
+      d_max_cfo(plan.max_frequency)
+{
+    for (const int slot : plan.format.pilot_slots())
+        d_pilots.push_back(static_cast<double>(plan.format.carrier_of(slot)) / d_body);
+}
+
+double signal_mask::subcarrier_power(const periodogram& spectrum,
+                                     const std::vector<spectral_line>& lines) const
+{
+    const std::vector<double> densities = spectrum.densities(band_count);
+    double power = 0;
+    for (int band = 0; band < band_count; ++band)
+        if (distance_from_dc(band) < d_edge + d_max_cfo + band_width)
+            power += densities[band] / band_count;
+    if (lines.size() > max_tracks + max_weak_tones / 2)
+        return power / d_subcarriers * strongest_repeated_line / strongest_pilot;
+    for (const spectral_line& line : lines)
+        power -= line.power;
+    return power / d_subcarriers;
+}
+
+bool signal_mask::is_near_pilot(double frequency) const
+{
+    return std::any_of(d_pilots.begin(), d_pilots.end(), [&](double pilot) {
+        return std::abs(std::remainder(frequency - pilot, 1.0)) < d_max_cfo + 1.0 / d_body;
+    });
+}
+
+/*! Whatever is the same in every block has its lines at multiples of the block rate. */
+bool signal_mask::share_block_rate(const spectral_line& a, const spectral_line& b, int bins) const
+{
+    const double spacing = std::abs(a.frequency - b.frequency);
+    const double tolerance = 0.4 / bins + spacing * sync::max_clock_offset / 2;
+    return spacing > tolerance && std::abs(std::remainder(spacing, 1.0 / d_total)) < tolerance;
+}
+
+std::vector<spectral_line> signal_mask::foreign_lines(const periodogram& spectrum) const
+{
+    const std::vector<spectral_line> lines = spectrum.lines();
+    if (lines.empty())
+        return {};
+    const double mean_subcarrier = subcarrier_power(spectrum, lines);
+    const double harmless = harmless_share * spectrum.power();
+    std::vector<spectral_line> foreign, weak;
+    for (const spectral_line& line : lines) {
+        const double subcarrier = std::max(mean_subcarrier, line.density / d_body);
+        if (line.power <= strongest_pilot * subcarrier)
+            weak.push_back(line);
+        else if (line.is_certain && line.power > harmless)
+            foreign.push_back(line);
+    }
+    if (weak.size() > max_weak_tones || (d_is_ofdm && spectrum.size() < resolving_bins * d_body))
+        return foreign;
+    for (const spectral_line& line : weak) {
+        const auto is_sibling = [&](const spectral_line& other) {
+            const bool is_dc = std::abs(other.frequency) * spectrum.size() < 0.5;
+            return !is_dc && share_block_rate(line, other, spectrum.size());
+        };
+        if (line.is_certain && line.power > harmless && !is_near_pilot(line.frequency) &&
+            std::none_of(weak.begin(), weak.end(), is_sibling))
+            foreign.push_back(line);
+    }
+    return foreign;
+}
+
+double signal_mask::placement::beyond_edge(int band) const
+{
+    const double distance = std::abs(band_frequency(band) - centre);
+    return std::min(distance, 1 - distance) - edge;
+}
+
+/*! A signal that covers DC at any CFO lies where its band takes in the least empty spectrum. */
+signal_mask::placement signal_mask::place_signal(const std::vector<double>& densities) const
+{
+    if (d_max_cfo > d_edge - 4 * band_width)
+        return {0, d_edge, d_max_cfo};
+    std::vector<double> middle;
+    for (int band = 0; band < band_count; ++band)
+        if (distance_from_dc(band) < d_edge - d_max_cfo)
+            middle.push_back(densities[band]);
+    const auto median = middle.begin() + static_cast<long>(middle.size() / 2);
+    std::nth_element(middle.begin(), median, middle.end());
+    std::array<double, band_count> emptiness{};
+    for (int band = 0; band < band_count; ++band)
+        if (densities[band] < *median && distance_from_dc(band) >= d_edge - d_max_cfo)
+            emptiness[band] = std::log(*median / std::max(densities[band], 1e-3 * *median));
+
+    const int reach = static_cast<int>(d_max_cfo * band_count + 0.5);
+    const int half = static_cast<int>(d_edge * band_count);
+    int best = 0;
+    double least = INFINITY;
+    for (int shift = -reach; shift <= reach; ++shift) {
+        double cost = shift_cost * std::abs(shift);
+        for (int band = shift - half; band < shift + half; ++band)
+            cost += emptiness[wrapped(band)];
+        if (cost < least) {
+            least = cost;
+            best = shift;
+        }
+    }
+    return {best * band_width, d_edge, std::min(d_max_cfo, 2 * band_width)};
+}
+
+/*! The bands around `top`, if the spectrum falls on both sides of it. */
+band_set
+signal_mask::hump_at(const std::vector<double>& densities, int top, const placement& signal)
+{
+    const double deepest = -std::min(signal.slack + 2 * band_width, signal.edge - band_width);
+    band_set hump;
+    hump.set(top);
+    for (const int direction : {-1, 1}) {
+        double lowest = densities[top];
+        for (int band = top; signal.beyond_edge(band) > deepest; band += direction)
+            lowest = std::min(lowest, densities[wrapped(band + direction)]);
+        if (densities[top] <= min_prominence * lowest)
+            return {};
+        for (int band = top + direction; signal.beyond_edge(band) > 0; band += direction) {
+            const double density = densities[wrapped(band)];
+            const bool is_raised = density > 2 * lowest;
+            // Where the signal may reach, the neighbour's skirt is left standing.
+            const bool may_be_signal = signal.beyond_edge(band) < signal.slack;
+            if (!may_be_signal || (is_raised && density > densities[top] / 10))
+                hump.set(wrapped(band));
+            if (!is_raised)
+                break;
+        }
+    }
+    return hump;
+}
+
+band_set signal_mask::foreign_bands(const std::vector<double>& densities) const
+{
+    const placement signal = place_signal(densities);
+    const double dc_reach = std::min(d_edge / 2, 4 * band_width); // as a glance spreads it
+    double highest = 0;
+    for (int band = 0; band < band_count; ++band)
+        if (signal.beyond_edge(band) < 0 && distance_from_dc(band) > dc_reach)
+            highest = std::max(highest, densities[band]);
+    band_set bands;
+    for (int band = 0; band < band_count; ++band) {
+        const bool is_top = densities[band] >= densities[wrapped(band - 1)] &&
+                            densities[band] >= densities[wrapped(band + 1)];
+        if (is_top && densities[band] > min_neighbour_density * highest &&
+            signal.beyond_edge(band) > signal.slack)
+            bands |= hump_at(densities, band, signal);
+    }
+    return bands;
+}
+
+} // namespace gr::blindchan::interference

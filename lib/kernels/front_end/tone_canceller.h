@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/front_end/signal_mask.h"
+#include "kernels/front_end/tone_track.h"
+
+#include <optional>
+
+namespace gr::blindchan::interference {
+
+/*! The most hops in one spectrum. */
+constexpr int history_hops = 64;
+
+/*! The tones on one antenna. It keeps the residual, the input less the tones, to find more in. */
+class tone_canceller {
+public:
+    explicit tone_canceller(int hop);
+
+    /*! Follows the tones through the next hop. The hops from `held` on are not yet cleaned. */
+    void follow(const gr_complex* samples, std::int64_t held);
+    /*! Puts the residual of the latest hops into `spectrum`. */
+    void measure(periodogram& spectrum) const;
+    /*! Follows new lines of that spectrum from where they began. \returns whether there were any */
+    bool add_tones(const std::vector<spectral_line>& lines, int hops, std::int64_t held);
+    /*! Subtracts the tones from a hop of the input. Hops come in order, up to the next unread. */
+    void clean(gr_complex* samples, std::int64_t hop);
+    void reset();
+
+    const std::vector<tone_track>& tracks() const { return d_tracks; }
+    /*! Of the latest hop's residual. */
+    double residual_power() const { return d_powers[slot(d_hops - 1)]; }
+
+private:
+    static std::size_t slot(std::int64_t hop) { return hop % history_hops; }
+    gr_complex* residual(std::int64_t hop) { return &d_residual[slot(hop) * d_hop]; }
+    void run_tracks(std::int64_t hop, std::int64_t held);
+    std::optional<tone_track> start_track(double frequency, std::int64_t first);
+    bool is_followed(const spectral_line& line, int hops) const;
+
+    int d_hop;
+    std::int64_t d_hops = 0;
+    complex_vector d_residual;
+    std::vector<double> d_powers; // of each hop's residual; 0 where the samples were invalid
+    std::vector<tone_track> d_tracks;
+};
+
+} // namespace gr::blindchan::interference
