@@ -16,12 +16,24 @@ namespace gr::blindchan::lapack {
 template <typename Matrix>
 constexpr bool is_real = std::is_same_v<Matrix, real_matrix>;
 
+/*!
+ * Keeps OpenBLAS on the calling thread while it lives: the scheduler has a thread per block, and
+ * more would only take their cores. The count is the whole process's, NumPy's too, so the last
+ * scope to end puts it back.
+ */
+class single_threaded {
+public:
+    single_threaded();
+    ~single_threaded();
+    single_threaded(const single_threaded&) = delete;
+    single_threaded& operator=(const single_threaded&) = delete;
+};
+
 /*! Calls the real or the complex routine. */
 template <typename Matrix, typename Real, typename Complex, typename... Arguments>
 auto call(Real real, Complex complex, Arguments... arguments)
 {
-    // The scheduler has a thread per block; more threads in BLAS would only take their cores.
-    [[maybe_unused]] static const bool single_threaded = (openblas_set_num_threads(1), true);
+    const single_threaded scope;
     if constexpr (is_real<Matrix>)
         return real(arguments...);
     else

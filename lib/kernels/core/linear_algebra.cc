@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/core/lapack_calls.h"
-#include "kernels/core/wide_products.h"
 
 #include <algorithm>
 #include <cmath>
@@ -25,8 +24,6 @@ Matrix product(const Matrix& a, const Matrix& b, form of_a, form of_b)
 template <typename Matrix>
 void add_outer_products(Matrix& sum, const Matrix& x, Index count)
 {
-    if (has_wide_products(x.rows()))
-        return add_wide_products(sum, x, count, 1);
     call<Matrix>(cblas_dsyrk, cblas_zherk, CblasColMajor, CblasLower, CblasNoTrans, x.rows(), count,
                  1.0, x.data(), x.rows(), 1.0, sum.data(), sum.rows());
 }
@@ -96,56 +93,11 @@ void solve_cholesky(const Matrix& factor, Matrix& b)
     solve_triangular(factor, b, form::adjoint);
 }
 
-namespace {
-
-/*!
- * Gauss and Jordan's sweep, which leaves minus the inverse in the lower triangle. It does the
- * arithmetic of LAPACK's inverse by Cholesky, but nearly all of it in rank-k updates.
- * \returns whether the matrix is positive definite
- */
-template <typename Matrix>
-bool sweep(Matrix& a)
-{
-    const Index size = a.rows();
-    for (Index first = 0, count = 0; first < size; first += count) {
-        count = std::min<Index>(8, size - first);
-        Matrix pivot = a.block(first, first, count, count);
-        if (cholesky_in_place(pivot) < count)
-            return false;
-        Matrix panel = a.middleCols(first, count);
-        panel.topRows(first) = a.block(first, 0, count, first).adjoint();
-        panel.middleRows(first, count) = -Matrix::Identity(count, count);
-        const auto divide_by_pivot = [&](form of_pivot) {
-            call<Matrix>(cblas_dtrsm, cblas_ztrsm, CblasColMajor, CblasRight, CblasLower,
-                         lapack::transpose(of_pivot), CblasNonUnit, size, count,
-                         lapack::factor<Matrix, 1>(), pivot.data(), count, panel.data(), size);
-        };
-        divide_by_pivot(form::adjoint);
-        add_wide_products(a, panel, count, -1);
-        divide_by_pivot(form::plain);
-        a.middleCols(first, count) = panel;
-        a.block(first, 0, count, first) = panel.topRows(first).adjoint();
-    }
-    return true;
-}
-
-} // namespace
-
 template <typename Matrix>
 Matrix loaded_inverse(const Matrix& hermitian, double loading)
 {
     const Index size = hermitian.rows();
-    Matrix inverse;
-    if (has_wide_products(size) && std::isfinite(std::real(hermitian.trace()))) {
-        inverse = hermitian;
-        inverse.diagonal().array() += loading;
-        if (sweep(inverse)) {
-            inverse *= -1.0;
-            mirror(inverse);
-            return inverse;
-        }
-    }
-    inverse = loaded_cholesky(hermitian, loading);
+    Matrix inverse = loaded_cholesky(hermitian, loading);
     if (call<Matrix>(LAPACKE_dpotri_work, LAPACKE_zpotri_work, LAPACK_COL_MAJOR, 'L', size,
                      inverse.data(), size) != 0)
         lapack::fail();

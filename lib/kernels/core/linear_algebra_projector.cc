@@ -2,7 +2,6 @@
 // A subspace method needs the span of many eigenvectors, but not the vectors. A few matrix products
 // find it in a fraction of the eigenproblem's time.
 #include "kernels/core/lapack_calls.h"
-#include "kernels/core/wide_products.h"
 
 #include <cmath>
 
@@ -32,9 +31,8 @@ template <typename Single>
 void add_square(Single& sum, const Single& x)
 {
     const auto size = static_cast<int>(x.rows());
-    if (has_wide_products(size))
-        add_wide_products(sum, x, size, 1);
-    else if constexpr (std::is_same_v<Single, Eigen::MatrixXf>)
+    const lapack::single_threaded scope;
+    if constexpr (std::is_same_v<Single, Eigen::MatrixXf>)
         cblas_ssyrk(CblasColMajor, CblasLower, CblasNoTrans, size, size, 1, x.data(), size, 1,
                     sum.data(), size);
     else

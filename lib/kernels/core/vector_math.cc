@@ -3,55 +3,34 @@
 
 #include "kernels/core/lanes.h"
 
+#include <volk/volk.h>
+
 namespace gr::blindchan {
 
-BLINDCHAN_DISPATCH float energy(const gr_complex* a, std::size_t count)
+// VOLK's unaligned kernels are named, since its dispatcher would let the rounding depend on where
+// in memory a buffer lies.
+
+float energy(const gr_complex* a, std::size_t count)
 {
-    // Two sums, since each multiply-add waits for the one before.
-    lanes even = {};
-    lanes odd = {};
-    std::size_t i = 0;
-    for (; i + 2 * lane_width <= count; i += 2 * lane_width) {
-        even += LANES_AT(a + i) * LANES_AT(a + i);
-        odd += LANES_AT(a + i + lane_width) * LANES_AT(a + i + lane_width);
-    }
-    even += odd;
-    float sum = LANE_SUM(even);
-    for (; i < count; ++i)
-        sum += std::norm(a[i]);
+    float sum = 0;
+    volk_32f_x2_dot_prod_32f_u(&sum, as_floats(a), as_floats(a), 2 * count);
     return sum;
 }
 
-BLINDCHAN_DISPATCH gr_complex correlate(const gr_complex* a, const gr_complex* b, std::size_t count)
+gr_complex correlate(const gr_complex* a, const gr_complex* b, std::size_t count)
 {
-    lanes direct = {};
-    lanes crossed = {};
-    std::size_t i = 0;
-    for (; i + lane_width <= count; i += lane_width) {
-        const lanes x = LANES_AT(a + i);
-        const lanes y = LANES_AT(b + i);
-        direct += x * y;
-        crossed += x * SWAPPED(y);
-    }
-    crossed *= minus_plus;
-    gr_complex sum(LANE_SUM(direct), LANE_SUM(crossed));
-    for (; i < count; ++i)
-        sum += a[i] * std::conj(b[i]);
+    gr_complex sum = 0;
+    volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, a, b, count);
     return sum;
 }
 
-BLINDCHAN_DISPATCH void
-multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, std::size_t count)
+void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, std::size_t count)
 {
-    std::size_t i = 0;
-    for (; i + lane_width <= count; i += lane_width) {
-        const lanes x = LANES_AT(a + i);
-        const lanes y = LANES_AT(b + i);
-        LANES_TO(out + i) = x * REALS(y) + SWAPPED(x) * IMAGS(y) * minus_plus;
-    }
-    for (; i < count; ++i)
-        out[i] = a[i] * b[i];
+    volk_32fc_x2_multiply_32fc_u(out, a, b, count);
 }
+
+// The rest are well ahead of VOLK on one block, or take it two passes
+// (measurements/vector_loops.sh).
 
 BLINDCHAN_DISPATCH void
 scale_by_parts(gr_complex* out, const gr_complex* a, float real, float imag, std::size_t count)
