@@ -18,6 +18,14 @@ parameters:
     label: First transfer only
     dtype: bool
     default: 'False'
+-   id: code
+    label: Code
+    dtype: enum
+    default: uncoded
+    options: [uncoded, half, two_thirds, three_quarters]
+    option_labels: [None, 1/2, 2/3, 3/4]
+    option_attributes:
+        rate: [None, "'1/2'", "'2/3'", "'3/4'"]
 
 inputs:
 -   domain: stream
@@ -38,12 +46,13 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.packet_decoder(${fmt}, ${mmse}, ${once})
+    make: gr_blindchan.packet_decoder(${fmt}, ${mmse}, ${once}, code=${code.rate})
 
 documentation: |-
     Finds the Packet Encoder's packets under any quarter turn or sign, and puts out the bytes of those that pass their check. The tag blindchan_offset gives the position of the first byte, and of each byte after a loss.
 
     Format: the ID of a Block Format.
+    Code: the rate of the convolutional code, the same at both ends.
     Equalizer: what the symbols come from. MMSE shrinks them, which this block undoes.
     First transfer only: ignore all that follows the first stream's end.
 

@@ -10,6 +10,14 @@ parameters:
     default: "'ofdm'"
     options: ["'ofdm'", "'ofdm-zp'", "'sc-real'", "'sc-precoded'", "'sc-zp'"]
     option_labels: [ofdm, ofdm-zp, sc-real, sc-precoded, sc-zp]
+-   id: code
+    label: Code
+    dtype: enum
+    default: own
+    options: [own, half, two_thirds, three_quarters, uncoded]
+    option_labels: [The waveform's, 1/2, 2/3, 3/4, None]
+    option_attributes:
+        change: ["", ", code='1/2'", ", code='2/3'", ", code='3/4'", ", code=None"]
 -   id: rx
     label: Antennas
     dtype: int
@@ -67,12 +75,13 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.receiver(${waveform}, ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum}, suppress_interference=${suppress_interference})
+    make: gr_blindchan.receiver(gr_blindchan.load_waveform(${waveform}${code.change}), ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum}, suppress_interference=${suppress_interference})
 
 documentation: |-
     Samples to checked bytes. It finds the Blind Link Transmitter's signal, its timing, offsets and channel with no preamble and no pilots, and locks again after a gap.
 
     Waveform: one of the list, a waveform file's path in quotes, or an expression such as gr_blindchan.load_waveform('ofdm', constellation='qam16').
+    Code: the rate of the convolutional code, the same at both ends. The listed waveforms have none of their own. Choose 1/2 on the air.
     Antennas: inputs that share one clock and one oscillator.
     Sample rate: gives the frequency offset in Hz, and widens its search at low rates.
     Symbol output: adds the port symbols.

@@ -4,8 +4,11 @@
 #include "blocks/buffering.h"
 #include "blocks/grouped_block.h"
 #include "blocks/noise_tag.h"
+#include "blocks/packet_tag.h"
 #include "blocks/pmt_dict.h"
+#include "kernels/packets/coded_reader.h"
 #include "kernels/packets/packet_reader.h"
+#include "kernels/packets/transfer_log.h"
 
 namespace gr::blindchan {
 namespace {
@@ -38,10 +41,11 @@ pmt::pmt_t to_dict(const packet_status& status)
         pmt::vector_set(losses, i,
                         pmt::make_tuple(pmt::from_uint64(status.losses[i].offset),
                                         pmt::from_uint64(status.losses[i].bytes)));
-    const char* failure = status.receiving
-                              ? ""
-                              : "no packet passes its check; use the transmitter's waveform, raise "
-                                "the SNR, or widen the frequency search";
+    const char* failure =
+        status.receiving
+            ? ""
+            : "no packet passes its check; use the transmitter's waveform and code, raise "
+              "the SNR, or widen the frequency search";
     return dict_of({
         {"receiving", pmt::from_bool(status.receiving)},
         {"failure", pmt::intern(failure)},
@@ -89,11 +93,23 @@ bool is_dictionary(pmt::pmt_t value)
     return pmt::is_null(value);
 }
 
-class decoder_impl : public packet_decoder, public queued_block, packet_reader::listener {
+std::unique_ptr<symbol_reader> make_reader(const block_format& format, const std::string& code)
+{
+    if (code.empty())
+        return std::make_unique<packet_reader>(format);
+    return std::make_unique<coded_reader>(format, code);
+}
+
+class decoder_impl : public packet_decoder, public queued_block, transfer_log::listener {
 public:
-    decoder_impl(const block_format& format, bool mmse, bool once, double sample_rate)
+    decoder_impl(const block_format& format,
+                 bool mmse,
+                 bool once,
+                 double sample_rate,
+                 const std::string& code)
         : gr::block("packet_decoder", stream_of<gr_complex>(), stream_of<std::uint8_t>()),
-          d_reader(format, once),
+          d_reader(make_reader(format, code)),
+          d_log(d_reader->block_bits(), once, *this),
           d_mmse(mmse),
           d_blocks(format.data_len())
     {
@@ -112,7 +128,7 @@ public:
     pmt::pmt_t status() const override
     {
         const std::lock_guard<std::mutex> lock(d_kernel_mutex);
-        return to_dict(d_reader.status());
+        return to_dict(d_log.status());
     }
 
 private:
@@ -120,18 +136,31 @@ private:
     {
         d_blocks.feed(static_cast<const gr_complex*>(items[0]), count,
                       [this](const gr_complex* symbols, std::size_t blocks) {
-                          d_reader.push(symbols, blocks, *this);
+                          push(symbols, blocks);
                           d_unreported_blocks += blocks;
                       });
         if (d_unreported_blocks >= blocks_per_status || state() != d_reported_state)
             publish();
     }
 
+    void push(const gr_complex* symbols, std::size_t blocks)
+    {
+        if (d_packets_are_tags)
+            d_log.on_skipped(blocks * d_reader->block_bits());
+        else
+            d_reader->push(symbols, blocks, d_log);
+    }
+
     void take_tag(const gr::tag_t& tag) override
     {
-        if (pmt::eq(tag.key, tags::sync_key()))
+        if (pmt::eq(tag.key, tags::sync_key())) {
             flush();
-        read_noise_tag(tag, d_mmse, d_reader);
+            d_packets_are_tags = tag.value && is_dictionary(tag.value) &&
+                                 pmt::dict_has_key(tag.value, packet_tag::code_key());
+        } else if (d_packets_are_tags && pmt::eq(tag.key, packet_tag::key())) {
+            packet_tag::deliver(tag.value, d_log);
+        }
+        read_noise_tag(tag, d_mmse, *d_reader);
     }
 
     void finish() override
@@ -142,15 +171,14 @@ private:
 
     void flush()
     {
-        d_blocks.pad([this](const gr_complex* symbols, std::size_t blocks) {
-            d_reader.push(symbols, blocks, *this);
-        });
-        d_reader.flush(*this);
+        d_blocks.pad(
+            [this](const gr_complex* symbols, std::size_t blocks) { push(symbols, blocks); });
+        d_reader->flush(d_log);
     }
 
     void on_bytes(std::uint64_t offset, const std::uint8_t* bytes, std::size_t count) override
     {
-        const std::uint64_t transfer = d_reader.status().transfers;
+        const std::uint64_t transfer = d_log.status().transfers;
         if (d_next != std::pair(transfer, offset))
             emit_tag(emitted(), d_offset_key, pmt::from_uint64(offset));
         d_next = {transfer, offset + count};
@@ -159,7 +187,7 @@ private:
 
     std::pair<bool, bool> state() const
     {
-        return {d_reader.status().receiving, d_reader.status().total_bytes.has_value()};
+        return {d_log.status().receiving, d_log.status().total_bytes.has_value()};
     }
 
     void publish()
@@ -167,10 +195,12 @@ private:
         d_unreported_blocks = 0;
         d_reported_state = state();
         if (!pmt::is_null(message_subscribers(d_status_port)))
-            message_port_pub(d_status_port, merge(d_upstream, to_dict(d_reader.status())));
+            message_port_pub(d_status_port, merge(d_upstream, to_dict(d_log.status())));
     }
 
-    packet_reader d_reader;
+    std::unique_ptr<symbol_reader> d_reader;
+    transfer_log d_log;
+    bool d_packets_are_tags = false;
     bool d_mmse;
     grouper<gr_complex> d_blocks;
     std::pair<std::uint64_t, std::uint64_t> d_next; // the transfer and offset that need no tag
@@ -183,10 +213,10 @@ private:
 
 } // namespace
 
-packet_decoder::sptr
-packet_decoder::make(const block_format& format, bool mmse, bool once, double sample_rate)
+packet_decoder::sptr packet_decoder::make(
+    const block_format& format, bool mmse, bool once, double sample_rate, const std::string& code)
 {
-    return gnuradio::make_block_sptr<decoder_impl>(format, mmse, once, sample_rate);
+    return gnuradio::make_block_sptr<decoder_impl>(format, mmse, once, sample_rate, code);
 }
 
 } // namespace gr::blindchan

@@ -25,14 +25,16 @@ public:
     }
 
 protected:
-    encoding_block(const block_format& format, packet_writer::settings chosen, int block_items)
+    encoding_block(const block_format& format,
+                   const packet_writer::settings& chosen,
+                   int block_items)
         : d_writer(format, chosen),
           d_block_items(block_items),
           d_batch(1024 / format.total_len() + 1),
           d_symbols(d_batch * format.data_len())
     {
         const double packet_bits = 8 * (chosen.payload_len + packet_format::overhead);
-        set_relative_rate(packet_bits / format.bits_per_block() * block_items / chosen.payload_len);
+        set_relative_rate(packet_bits / d_writer.block_bits() * block_items / chosen.payload_len);
     }
 
     /*! Emits up to batch() blocks. It may change the symbols. */
@@ -84,7 +86,7 @@ private:
 
 class encoder_impl : public packet_encoder, public encoding_block {
 public:
-    encoder_impl(const block_format& format, packet_writer::settings chosen)
+    encoder_impl(const block_format& format, const packet_writer::settings& chosen)
         : gr::block("packet_encoder", stream_of<std::uint8_t>(), stream_of<gr_complex>()),
           encoding_block(format, chosen, format.data_len()),
           d_data_len(format.data_len())
@@ -104,7 +106,7 @@ class modulator_impl : public link_modulator, public encoding_block {
 public:
     modulator_impl(const block_format& format,
                    const output_stage& stage,
-                   packet_writer::settings chosen,
+                   const packet_writer::settings& chosen,
                    int silence)
         : gr::block("link_modulator", stream_of<std::uint8_t>(), stream_of<gr_complex>()),
           encoding_block(format, chosen, format.total_len() * stage.samples_per_symbol()),
@@ -158,10 +160,13 @@ private:
 
 } // namespace
 
-packet_encoder::sptr packet_encoder::make(const block_format& format, int payload_len, int lead_in)
+packet_encoder::sptr packet_encoder::make(const block_format& format,
+                                          int payload_len,
+                                          int lead_in,
+                                          const std::string& code)
 {
-    return gnuradio::make_block_sptr<encoder_impl>(format,
-                                                   packet_writer::settings{payload_len, lead_in});
+    return gnuradio::make_block_sptr<encoder_impl>(
+        format, packet_writer::settings{payload_len, lead_in, code});
 }
 
 link_modulator::sptr link_modulator::make(const block_format& format,
@@ -169,11 +174,12 @@ link_modulator::sptr link_modulator::make(const block_format& format,
                                           int samples_per_symbol,
                                           int payload_len,
                                           int lead_in,
-                                          int silence)
+                                          int silence,
+                                          const std::string& code)
 {
     return gnuradio::make_block_sptr<modulator_impl>(
         format, output_stage(pulse, samples_per_symbol),
-        packet_writer::settings{payload_len, lead_in}, silence);
+        packet_writer::settings{payload_len, lead_in, code}, silence);
 }
 
 } // namespace gr::blindchan

@@ -65,6 +65,7 @@ class transmitter(gr.hier_block2):
             loaded.payload_len,
             lead_in,
             silence,
+            loaded.code or "",
         )
         gr.hier_block2.__init__(
             self,
@@ -131,7 +132,7 @@ class receiver(gr.hier_block2):
             **demodulator_options,
         )
         mmse = demodulator_options.get("mode") != "zf"
-        decoder = packet_decoder(loaded.format, mmse=mmse, once=once, sample_rate=sample_rate or 0)
+        decoder = packet_decoder(loaded.format, mmse, once, sample_rate or 0, loaded.code)
         outputs = [gr.sizeof_char, gr.sizeof_gr_complex] if symbols else [gr.sizeof_char]
         gr.hier_block2.__init__(
             self,

@@ -16,8 +16,14 @@ namespace gr::blindchan {
 class BLINDCHAN_API packet_encoder : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<packet_encoder>;
-    /*! \param lead_in blocks of filler before the first packet */
-    static sptr make(const block_format& format, int payload_len = 96, int lead_in = 0);
+    /*!
+     * \param lead_in blocks of filler before the first packet
+     * \param code the convolutional code's rate, "1/2", "2/3" or "3/4"; empty for none
+     */
+    static sptr make(const block_format& format,
+                     int payload_len = 96,
+                     int lead_in = 0,
+                     const std::string& code = "");
 };
 
 /*!
@@ -38,7 +44,8 @@ public:
                      int samples_per_symbol = 1,
                      int payload_len = 96,
                      int lead_in = 0,
-                     int silence = 0);
+                     int silence = 0,
+                     const std::string& code = "");
     /*! Samples that the limiter has changed. */
     virtual std::uint64_t clipped() const = 0;
 };
@@ -60,9 +67,14 @@ public:
      * \param mmse whether the symbols come from an MMSE equalizer, which shrinks them
      * \param once whether to ignore all that follows the first transfer
      * \param sample_rate in Hz; above 0, it gives upstream's "frequency_offset" in Hz as well
+     * \param code as packet_encoder's. Behind a link_demodulator that has the code too, it takes
+     *        the packets of that block's "blindchan_packet" tags and decodes nothing itself
      */
-    static sptr
-    make(const block_format& format, bool mmse = true, bool once = false, double sample_rate = 0);
+    static sptr make(const block_format& format,
+                     bool mmse = true,
+                     bool once = false,
+                     double sample_rate = 0,
+                     const std::string& code = "");
     /*!
      * A dictionary: receiving, failure (why no packet arrives, or ""), packets, bytes,
      * lost_packets, lost_bytes, losses, total_bytes, transfers and ignored_packets.

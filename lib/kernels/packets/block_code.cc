@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 namespace gr::blindchan {
@@ -94,6 +95,19 @@ block_code::block_code(const block_format& format, const std::string& rate)
     }
     d_packed.resize(d_mapper.bytes_of(1));
     d_pairs.resize(2 * d_data_bits);
+    d_is_transparent = sign_inverts_bits();
+}
+
+bool block_code::sign_inverts_bits()
+{
+    for (const int slot : format().data_slots()) {
+        const alphabet& points = *format().slot_alphabet(slot);
+        const unsigned last = (1U << points.bits()) - 1;
+        for (unsigned index = 0; index <= last; ++index)
+            if (std::abs(points.points()[index] + points.points()[last - index]) > 1e-3F)
+                return false;
+    }
+    return true;
 }
 
 unsigned block_code::encode(const std::uint8_t* bits,
@@ -133,12 +147,39 @@ unsigned block_code::decode(const gr_complex* symbols,
     d_ratios.assign(2 * blocks * d_data_bits, 0);
     for (std::size_t block = 0; block < blocks; ++block) {
         scale(d_rotated.data(), symbols + block * d_rotated.size(), rotation, d_rotated.size());
-        d_mapper.soft_bits(d_rotated.data(), 1, d_on_air.data());
-        float* ratios = &d_ratios[2 * block * d_data_bits];
-        for (std::size_t i = 0; i < d_on_air.size(); ++i)
-            ratios[d_sources[i]] = d_on_air[i] * static_cast<float>(1 - 2 * d_mask[i]);
+        demap(d_rotated.data(), block);
     }
     return d_viterbi.decode(d_ratios.data(), blocks * d_data_bits, bits, first_state, last_state);
+}
+
+unsigned block_code::decode(const soft_symbols& symbols, std::uint8_t* bits)
+{
+    const std::size_t length = d_rotated.size();
+    const std::size_t blocks = symbols.values.size() / length;
+    d_ratios.assign(2 * blocks * d_data_bits, 0);
+    for (std::size_t block = 0; block < blocks; ++block) {
+        const float* variances = &symbols.variances[block * length];
+        if (block == 0 || std::memcmp(variances, variances - length, length * sizeof(float)) != 0)
+            d_mapper.set_noise(variances, length, false);
+        demap(&symbols.values[block * length], block);
+    }
+    return d_viterbi.decode(d_ratios.data(), blocks * d_data_bits, bits);
+}
+
+void block_code::demap(const gr_complex* symbols, std::size_t block)
+{
+    d_mapper.soft_bits(symbols, 1, d_on_air.data());
+    float* ratios = &d_ratios[2 * block * d_data_bits];
+    for (std::size_t i = 0; i < d_on_air.size(); ++i)
+        ratios[d_sources[i]] = d_on_air[i] * static_cast<float>(1 - 2 * d_mask[i]);
+}
+
+float block_code::misfit_by_chance()
+{
+    for (std::size_t i = 0; i < d_ratios.size(); ++i)
+        d_ratios[i] *= static_cast<float>(1 - 2 * static_cast<int>(random_word(1, i) & 1));
+    std::vector<std::uint8_t> bits(d_ratios.size() / 2);
+    return misfit(bits.data(), d_viterbi.decode(d_ratios.data(), bits.size(), bits.data()));
 }
 
 float block_code::misfit(const std::uint8_t* bits, unsigned state)

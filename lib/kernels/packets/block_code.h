@@ -8,6 +8,12 @@
 
 namespace gr::blindchan {
 
+/*! Unbiased data symbols of whole blocks, each with the variance of its error. */
+struct soft_symbols {
+    std::vector<gr_complex> values;
+    std::vector<float> variances;
+};
+
 /*!
  * Bits, one in each byte, to the data symbols of whole blocks through the convolutional code, and
  * back. The encoder runs on across blocks. Puncturing, interleaving and a mask begin anew in each,
@@ -24,6 +30,8 @@ public:
     const block_format& format() const { return d_mapper.format(); }
     /*! The bits that a block carries. */
     std::size_t data_bits() const { return d_data_bits; }
+    /*! Whether a sign only inverts the bits, as with BPSK and QPSK. The code cannot tell it. */
+    bool is_transparent() const { return d_is_transparent; }
 
     /*! Returns the encoder's state, with which the next blocks go on. */
     unsigned
@@ -44,17 +52,25 @@ public:
                     std::uint8_t* bits,
                     std::optional<unsigned> first_state = {},
                     std::optional<unsigned> last_state = {});
+    /*! The same with a variance for each symbol, which takes the place of set_noise()'s. */
+    unsigned decode(const soft_symbols& symbols, std::uint8_t* bits);
 
     /*!
      * Of the latest decode(), given its results: the share of the soft bits' weight that it
      * overruled. Of several guesses at a rotation, the right one has the least.
      */
     float misfit(const std::uint8_t* bits, unsigned state);
+    /*! The misfit that soft bits of the same sizes have when their signs are random. */
+    float misfit_by_chance();
 
 private:
+    void demap(const gr_complex* symbols, std::size_t block);
+    bool sign_inverts_bits();
+
     bit_mapper d_mapper;
     viterbi_decoder d_viterbi;
     std::size_t d_data_bits;
+    bool d_is_transparent;
     std::vector<std::uint32_t> d_sources; // for each bit on air, which of the encoder's outputs
     std::vector<std::uint8_t> d_mask;     // for each bit on air
 

@@ -5,8 +5,20 @@
 #include "kernels/packets/packet_format.h"
 
 namespace gr::blindchan {
+namespace {
 
 using namespace packet_format;
+
+/*! End packets follow the data until there are enough both of them and of blocks. */
+struct tail_length {
+    std::size_t packets;
+    std::size_t blocks;
+};
+constexpr tail_length uncoded_tail{16, 64};
+// Coded, an end packet is seldom lost, and the tail is a cost to each transfer.
+constexpr tail_length coded_tail{6, 16};
+
+} // namespace
 
 packet_writer::packet_writer(const block_format& format, const settings& chosen)
     : d_mapper(format),
@@ -17,6 +29,8 @@ packet_writer::packet_writer(const block_format& format, const settings& chosen)
     require_range("payload_len", chosen.payload_len, 1, max_payload_len);
     require_range<long>("lead_in", chosen.lead_in, 0,
                         limits::held_samples / 4 / format.total_len());
+    if (!chosen.code.empty())
+        d_block_bits = d_code.emplace(format, chosen.code).data_bits();
 }
 
 packet_writer::~packet_writer() = default;
@@ -88,12 +102,13 @@ void packet_writer::write(const std::uint8_t* bytes, std::size_t count)
 
 void packet_writer::finish()
 {
-    constexpr std::size_t least_marker_bits = 16 * 8 * (overhead + filler_len);
     begin();
     if (!d_payload.empty())
         append_data();
     const std::uint64_t data_blocks = (d_transfer_bits + d_block_bits - 1) / d_block_bits;
-    const std::uint64_t tail = std::max<std::size_t>(tail_blocks, least_marker_bits / d_block_bits);
+    const tail_length least = d_code ? coded_tail : uncoded_tail;
+    const std::uint64_t tail =
+        std::max(least.blocks, least.packets * 8 * (overhead + filler_len) / d_block_bits);
     append_filler(true, std::max<std::uint64_t>(least_blocks, data_blocks + tail) * d_block_bits);
     d_is_open = false;
 }
@@ -112,7 +127,14 @@ std::size_t packet_writer::blocks_before_next_byte()
 std::size_t packet_writer::read(gr_complex* symbols, std::size_t most)
 {
     const std::size_t blocks = std::min(most, ready());
-    d_mapper.map(d_packed.data(), d_first_bit, blocks, symbols);
+    if (d_code) {
+        d_bits.resize(blocks * d_block_bits);
+        for (std::size_t i = 0, bit = d_first_bit; i < d_bits.size(); ++i, ++bit)
+            d_bits[i] = d_packed[bit / 8] >> (7 - bit % 8) & 1;
+        d_code_state = d_code->encode(d_bits.data(), blocks, symbols, d_code_state);
+    } else {
+        d_mapper.map(d_packed.data(), d_first_bit, blocks, symbols);
+    }
     d_first_bit += blocks * d_block_bits;
     return blocks;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/packets/block_code.h"
 #include "kernels/packets/transfer_label.h"
 
 #include <gnuradio/blindchan/bit_mapper.h>
@@ -17,11 +18,10 @@ public:
     struct settings {
         int payload_len = 96; //!< bytes in every packet but a transfer's last
         int lead_in = 0;      //!< blocks of filler before a transfer's first packet
+        std::string code{};   //!< its rate; empty for none
     };
     /*! Filler makes every transfer this long, which a receiver may need to lock. */
     static constexpr int least_blocks = 400;
-    /*! End markers fill at least this many blocks after the data. */
-    static constexpr int tail_blocks = 64;
 
     /*! \throws std::invalid_argument with the cause and the remedy */
     packet_writer(const block_format& format, const settings& chosen);
@@ -33,6 +33,8 @@ public:
     /*! Labels the transfers that begin from now on. */
     void set_label(const transfer_label& label) { d_label = label; }
 
+    /*! The bits of packets that a block carries. */
+    std::size_t block_bits() const { return d_block_bits; }
     /*! Whole blocks that wait to be read. */
     std::size_t ready() const;
     /*! How many blocks, from the next to be read, come before the one with the next byte. */
@@ -48,11 +50,14 @@ private:
 
     bit_mapper d_mapper;
     settings d_settings;
+    std::optional<block_code> d_code;
     std::size_t d_block_bits;
     std::unique_ptr<gr::digital::crc> d_crc;
     std::vector<std::uint8_t> d_payload; // of the next packet
     std::vector<std::uint8_t> d_packed;  // packets, read up to d_first_bit
     std::size_t d_first_bit = 0;
+    std::vector<std::uint8_t> d_bits; // for the code, one in each byte
+    unsigned d_code_state = 0;
     bool d_is_open = false;
     std::uint64_t d_sequence = 0;
     std::uint64_t d_transfer_bits = 0;

@@ -15,6 +15,7 @@ namespace {
 using namespace py::literals;
 using byte_array = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
 using float_array = py::array_t<float, py::array::c_style | py::array::forcecast>;
+using rate = std::optional<std::string>;
 using code_state = std::optional<unsigned>;
 
 py::object status_of(const packet_decoder& self)
@@ -94,23 +95,35 @@ Each `window` pilots give the nearest turn, or with any_gain a whole complex gai
 
 void bind_packets(py::module& module)
 {
+    const auto make_encoder = [](const block_format& format, int payload_len, int lead_in,
+                                 const rate& code) {
+        return packet_encoder::make(format, payload_len, lead_in, code.value_or(""));
+    };
+    const auto make_decoder = [](const block_format& format, bool mmse, bool once,
+                                 double sample_rate, const rate& code) {
+        return packet_decoder::make(format, mmse, once, sample_rate, code.value_or(""));
+    };
     bind_code(module);
     bind_ambiguity(module);
     module.def("_expose_message_port", &expose_message_port, "owner"_a, "child"_a, "port"_a);
     block_class<packet_encoder>(module, "packet_encoder",
-                                "Bytes to data symbols, in scrambled packets with end markers.")
-        .def(py::init(&packet_encoder::make), "fmt"_a, "payload_len"_a = 96, "lead_in"_a = 0);
+                                R"(
+Bytes to data symbols, in scrambled packets with end markers.
+
+code is the convolutional code's rate: "1/2", "2/3", "3/4" or None.)")
+        .def(py::init(make_encoder), "fmt"_a, "payload_len"_a = 96, "lead_in"_a = 0,
+             "code"_a = py::none());
     block_class<link_modulator>(module, "_link_modulator", "The block inside `transmitter`.")
         .def(py::init(&link_modulator::make), "fmt"_a, "pulse"_a, "samples_per_symbol"_a,
-             "payload_len"_a, "lead_in"_a, "silence"_a)
+             "payload_len"_a, "lead_in"_a, "silence"_a, "code"_a = "")
         .def("clipped", &link_modulator::clipped, py::call_guard<py::gil_scoped_release>());
     block_class<packet_decoder>(module, "packet_decoder", R"(
 Data symbols to checked bytes, under any turn.
 
 Lost bytes are left out; the tag blindchan_offset gives the offset of the byte after them.
-With once, all that follows the first transfer is ignored.)")
-        .def(py::init(&packet_decoder::make), "fmt"_a, "mmse"_a = true, "once"_a = false,
-             "sample_rate"_a = 0.0)
+With once, all that follows the first transfer is ignored. code is packet_encoder's.)")
+        .def(py::init(make_decoder), "fmt"_a, "mmse"_a = true, "once"_a = false,
+             "sample_rate"_a = 0.0, "code"_a = py::none())
         .def("status", &status_of, "The counts of packets and bytes, and the latest losses.");
 }
 
