@@ -3,11 +3,11 @@
 
 #include "blocks/buffering.h"
 #include "blocks/pmt_dict.h"
+#include "blocks/stream_continuity.h"
 #include "blocks/stream_end.h"
 #include "kernels/core/require.h"
 #include "kernels/messages/burst_receiver.h"
 
-#include <gnuradio/blindchan/tags.h>
 #include <gnuradio/io_signature.h>
 
 #include <cmath>
@@ -17,6 +17,8 @@
 
 namespace gr::blindchan {
 namespace {
+
+using namespace messages;
 
 /*!
  * The scheduler does not call a sink whose input has ended and is empty, and the last burst would
@@ -33,7 +35,8 @@ public:
                     gr::io_signature::make(0, 0, 0)),
           d_kernel(format, method, settings, [this](const auto& message) { publish(message); }),
           d_sample_rate(sample_rate),
-          d_antennas(settings.rx)
+          d_antennas(settings.rx),
+          d_continuity(settings.rx)
     {
         buffering::reserve(*this, buffering::against_pauses);
         message_port_register_out(d_port);
@@ -79,12 +82,12 @@ public:
         int next = left();
         for (const int index : discontinuities(next, count)) {
             push(input_items, std::exchange(next, index), index);
-            d_kernel.input().restart();
+            d_kernel.restart();
         }
         push(input_items, next, count);
         const bool is_last = input_ends_after(*this, count);
         if (is_last)
-            d_kernel.input().finish();
+            d_kernel.finish();
         d_left = is_last ? std::nullopt : std::optional(nitems_read(0) + count - 1);
         consume_each(is_last ? count : count - 1);
         return 0;
@@ -99,8 +102,9 @@ private:
         std::set<int> indices;
         for (unsigned port = 0; port < d_antennas.size(); ++port) {
             get_tags_in_window(d_tags, port, first, end);
+            std::stable_sort(d_tags.begin(), d_tags.end(), gr::tag_t::offset_compare);
             for (const gr::tag_t& tag : d_tags)
-                if (tags::is_discontinuity(tag.key))
+                if (d_continuity[port].breaks_at(tag))
                     indices.insert(static_cast<int>(tag.offset - nitems_read(port)));
         }
         return indices;
@@ -110,7 +114,7 @@ private:
     {
         for (std::size_t antenna = 0; antenna < items.size(); ++antenna)
             d_antennas[antenna] = static_cast<const gr_complex*>(items[antenna]) + first;
-        d_kernel.input().push(d_antennas, end - first);
+        d_kernel.push(d_antennas, end - first);
     }
 
     void publish(const received_message& message)
@@ -132,6 +136,7 @@ private:
     const double d_sample_rate;
     mutable std::mutex d_mutex;
     antenna_samples d_antennas;
+    std::vector<stream_continuity> d_continuity; // of each antenna
     std::vector<gr::tag_t> d_tags;
     std::optional<std::uint64_t> d_left; // the offset of the sample that was left in the buffer
     const pmt::pmt_t d_port = pmt::intern("pdus");

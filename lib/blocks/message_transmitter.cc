@@ -14,6 +14,8 @@
 namespace gr::blindchan {
 namespace {
 
+using namespace messages;
+
 // Idle zeros come in runs of whole blocks, so that no gap is too short for a receiver to see.
 constexpr std::size_t idle_blocks = 8;
 constexpr int idle_wait_ms = 50;

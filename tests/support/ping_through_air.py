@@ -1,6 +1,6 @@
 """Pings from one new network namespace to another, through TUN devices and simulated air.
 
-It needs root, or `unshare -r`. It prints ping's output, then the messages that each direction carried.
+It needs root, or `unshare -r`. It prints the output of ping, then how many messages went each way.
 """
 
 import ctypes

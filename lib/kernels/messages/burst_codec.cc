@@ -3,7 +3,7 @@
 
 #include "kernels/packets/packet_format.h"
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 using packet_format::seal_len;
 
@@ -134,4 +134,4 @@ burst_codec::payload_guess burst_codec::decode_payload(const burst_section& sect
     return {std::move(sealed), is_sound};
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -10,7 +10,7 @@ namespace gr::digital {
 class crc;
 }
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 using byte_vector = std::vector<std::uint8_t>;
 
@@ -67,4 +67,4 @@ private:
     std::vector<float> d_ratios; // of the encoder's outputs
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 namespace {
 
 constexpr int field_bits = 24;
@@ -133,4 +133,4 @@ void burst_layout::interleave(burst_section& section,
     }
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

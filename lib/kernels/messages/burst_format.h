@@ -12,7 +12,7 @@
 #include <cstdint>
 #include <string_view>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 /*! The codes, by their number in the header. */
 constexpr std::array<std::string_view, 4> message_codes = {"", "1/2", "2/3", "3/4"};
@@ -66,4 +66,4 @@ private:
     burst_section d_header;
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -5,8 +5,12 @@
 
 #include <cmath>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 namespace {
+
+// The reader asks the receiver for figures and refits, so it runs between pushes, at fixed places
+// in the input. This many blocks apart, they add little to a message's delay.
+constexpr std::size_t reading_blocks = 8;
 
 estimator::sptr estimator_for(const block_format& format,
                               const std::string& method,
@@ -27,6 +31,21 @@ burst_receiver::burst_receiver(const block_format& format,
       d_receiver(format, estimator_for(format, method, timing), timing, {}, *this),
       d_reader(format, *this)
 {
+}
+
+void burst_receiver::push(antenna_samples samples, std::size_t count)
+{
+    const std::size_t interval = reading_blocks * d_format.total_len() * d_samples_per_symbol;
+    while (count > 0) {
+        const std::size_t piece =
+            std::min<std::size_t>(count, interval - d_receiver.samples() % interval);
+        d_receiver.push(samples, piece);
+        for (const gr_complex*& row : samples)
+            row += piece;
+        count -= piece;
+        if (d_receiver.samples() % interval == 0)
+            d_reader.read();
+    }
 }
 
 message_status burst_receiver::status() const
@@ -99,4 +118,4 @@ void burst_receiver::on_damaged()
     ++d_status.damaged;
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

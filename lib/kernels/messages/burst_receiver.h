@@ -6,7 +6,7 @@
 
 #include <functional>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 struct received_message {
     byte_vector bytes;
@@ -36,8 +36,12 @@ public:
                    const synchronizer::settings& timing,
                    handler output);
 
-    /*! Takes the samples, and hears of their breaks and their end. */
-    sample_receiver& input() { return d_receiver; }
+    void push(antenna_samples samples, std::size_t count);
+    /*! Samples were lost: puts out what is held, and searches anew. */
+    void restart() { d_receiver.restart(); }
+    /*! The stream has ended: puts out what is held. */
+    void finish() { d_receiver.finish(); }
+
     message_status status() const;
 
 private:
@@ -64,4 +68,4 @@ private:
     message_status d_status;
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 namespace {
 
 /*! A denser constellation shows a blind receiver its channel more slowly. */
@@ -64,4 +64,4 @@ std::vector<gr_complex> burst_writer::write(byte_vector message)
     return samples;
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -6,7 +6,7 @@
 
 #include <gnuradio/blindchan/block_modulator.h>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 /*! Each message to the samples of one burst. */
 class burst_writer {
@@ -34,4 +34,4 @@ private:
     burst_header d_header;
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 namespace {
 
 // 60 dB either way, as in bit_mapper.
@@ -91,7 +91,7 @@ void held_symbols::align(const burst_alignment& alignment,
     burst.weights.assign(blocks * d_positions, 0);
     const std::vector<int> shifted =
         alignment.shift != 0 ? shifted_positions(alignment.shift) : std::vector<int>();
-    const int symmetry = d_format.symmetry();
+    const int symmetry = d_format.constellation().symmetry();
     for (std::size_t block = 0; block < blocks; ++block) {
         const std::int64_t held = alignment.first_block + static_cast<std::int64_t>(block);
         if (held < d_first || held >= end())
@@ -117,4 +117,4 @@ void held_symbols::align(const burst_alignment& alignment,
     }
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

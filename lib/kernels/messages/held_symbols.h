@@ -3,12 +3,12 @@
 
 #include "kernels/messages/burst_codec.h"
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 /*! What a blind receiver may have left between a burst as it was sent and the equalized symbols. */
 struct burst_alignment {
     std::int64_t first_block = 0; //!< of the lock; negative if the burst began before it
-    int rotation = 0;             //!< the phase ambiguity, in steps of the format's symmetry
+    int rotation = 0;             //!< the phase ambiguity, in steps of the constellation's symmetry
     /*! Whole subcarriers of CFO; on single carrier, a cyclic shift of each block. */
     int shift = 0;
     int rotation_per_block = 0; //!< a CFO that the constellation cannot show, in the same steps
@@ -43,4 +43,4 @@ private:
     std::int64_t d_first = 0;
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <utility>
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 namespace {
 
 // A header survives the loss of two of its four copies.
@@ -27,16 +27,15 @@ message_reader::message_reader(const block_format& format, listener& output)
     expect_burst_at(0);
 }
 
-void message_reader::push(const gr_complex* symbols, std::size_t blocks)
+void message_reader::read()
 {
-    d_held.append(symbols, blocks);
-    read(false);
+    read_bursts(false);
     d_held.drop_before(oldest_block());
 }
 
 void message_reader::finish()
 {
-    read(true);
+    read_bursts(true);
     d_held.clear();
     expect_burst_at(0);
 }
@@ -53,7 +52,7 @@ void message_reader::expect_burst_at(std::int64_t block)
     d_cursor = block - most_missing_blocks;
 }
 
-void message_reader::read(bool is_last)
+void message_reader::read_bursts(bool is_last)
 {
     const auto header_blocks = static_cast<std::int64_t>(d_codec.layout().header().blocks);
     while (true) {
@@ -94,7 +93,7 @@ message_reader::try_header(const burst_alignment& alignment, bool in_parts)
 
 std::optional<message_reader::found_header> message_reader::search_plainly(std::int64_t block)
 {
-    for (int rotation = 0; rotation < d_codec.format().symmetry(); ++rotation)
+    for (int rotation = 0; rotation < d_codec.format().constellation().symmetry(); ++rotation)
         if (const auto found = try_header({block, rotation}, false))
             return found;
     return std::nullopt;
@@ -105,7 +104,7 @@ std::optional<message_reader::found_header> message_reader::search_thoroughly(st
     for (const std::int64_t start : likely_starts)
         if (const auto found = search_plainly(block + start))
             return found;
-    const int symmetry = d_codec.format().symmetry();
+    const int symmetry = d_codec.format().constellation().symmetry();
     for (const int shift : likely_shifts)
         for (int per_block = 0; per_block < symmetry; ++per_block)
             for (const std::int64_t start : likely_starts)
@@ -131,10 +130,12 @@ bool message_reader::read_payload(const found_header& found)
     const std::size_t blocks = d_codec.layout().blocks(found.header);
     d_held.align(found.alignment, blocks, d_burst);
     burst_codec::payload_guess guess = d_codec.decode_payload(payload, d_burst);
-    if (!guess.is_sound && d_codec.format().is_ofdm()) {
+    for (const auto remedy : {undo_partial_rotations, undo_block_rotations}) {
+        if (guess.is_sound)
+            break;
         d_sent.clear();
         d_codec.encode_header(found.header, d_sent);
-        if (undo_partial_rotations(d_codec.format(), d_sent, d_burst))
+        if (remedy(d_codec.format(), d_sent, d_burst))
             guess = d_codec.decode_payload(payload, d_burst);
     }
     if (!guess.is_sound) {
@@ -148,4 +149,4 @@ bool message_reader::read_payload(const found_header& found)
     return true;
 }
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -3,7 +3,7 @@
 
 #include "kernels/messages/held_symbols.h"
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
 
 struct found_message {
     byte_vector bytes;
@@ -30,7 +30,9 @@ public:
     message_reader(const block_format& format, listener& output);
 
     void set_noise(const std::vector<float>& variances) { d_held.set_noise(variances); }
-    void push(const gr_complex* symbols, std::size_t blocks);
+    void push(const gr_complex* symbols, std::size_t blocks) { d_held.append(symbols, blocks); }
+    /*! Puts out the messages that are complete. */
+    void read();
     /*! The lock has ended. The next blocks are numbered from 0 again. */
     void finish();
     /*! No message that is still to come out begins before this block. */
@@ -42,7 +44,7 @@ private:
         burst_alignment alignment;
     };
 
-    void read(bool is_last);
+    void read_bursts(bool is_last);
     void expect_burst_at(std::int64_t block);
     std::optional<found_header> try_header(const burst_alignment& alignment, bool in_parts);
     std::optional<found_header> search_plainly(std::int64_t block);
@@ -63,4 +65,4 @@ private:
     std::optional<found_header> d_awaited;  // its payload is still to come
 };
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages

@@ -4,7 +4,18 @@
 
 #include "kernels/messages/burst_codec.h"
 
-namespace gr::blindchan {
+namespace gr::blindchan::messages {
+
+/*!
+ * The header's code is so strong that it also decodes a step off, on 8PSK or with real symbols.
+ * This finds the phase ambiguity and its step per block from the `known` first blocks, and undoes
+ * them.
+ *
+ * \return whether any block was rotated
+ */
+bool undo_block_rotations(const block_format& format,
+                          const std::vector<gr_complex>& known,
+                          soft_symbols& burst);
 
 /*!
  * Behind a notch, part of an OFDM band can settle at a phase ambiguity of its own. This finds each
@@ -19,4 +30,4 @@ bool undo_partial_rotations(const block_format& format,
 /*! Of an MMSE equalizer's output, over the symbols that arrived. */
 double mer_db(const std::vector<gr_complex>& sent, const soft_symbols& burst);
 
-} // namespace gr::blindchan
+} // namespace gr::blindchan::messages
