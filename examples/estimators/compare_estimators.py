@@ -11,16 +11,19 @@ from gr_blindchan import simulation
 SC = bc.block_format(64, 16)
 OFDM = SC.replace(carrier="ofdm")
 ORDER = 7
+ZP = SC.replace(guard="zp")
 LINKS = [
-    ("real_symbol", "1 real symbol", SC.replace(real_symbols=1), 1),
-    ("real_symbol", "4 real symbols", SC.replace(real_symbols=4), 1),
-    ("periodic", "tau 0.7", SC.replace(tau=0.7), 1),
-    ("periodic", "tau 0.9", SC.replace(tau=0.9), 1),
-    ("min_variance", "cyclic prefix", SC, 1),
-    ("min_variance", "zero padding", SC.replace(guard="zp"), 1),
-    ("cross_relation", "OFDM, 2 antennas", OFDM, 2),
-    ("repetition", "OFDM, 2 antennas", OFDM, 2),
-    ("finite_alphabet", "OFDM", OFDM, 1),
+    ("real_symbol", "1 real symbol", SC.replace(real_symbols=1), {}),
+    ("real_symbol", "4 real symbols", SC.replace(real_symbols=4), {}),
+    ("periodic", "tau 0.7", SC.replace(tau=0.7), {}),
+    ("periodic", "tau 0.9", SC.replace(tau=0.9), {}),
+    ("min_variance", "cyclic prefix", SC, {}),
+    ("min_variance", "cyclic prefix, `power=2`", SC, {"power": 2}),
+    ("min_variance", "zero padding", ZP, {}),
+    ("min_variance", "zero padding, `power=2`", ZP, {"power": 2}),
+    ("cross_relation", "OFDM, 2 antennas", OFDM, {"rx": 2}),
+    ("repetition", "OFDM, 2 antennas", OFDM, {"rx": 2}),
+    ("finite_alphabet", "OFDM", OFDM, {}),
 ]
 # SNR in dB, blocks, and the order that the estimator is told
 CONDITIONS = [
@@ -60,9 +63,11 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=200, help="random channels for each figure")
     trials = parser.parse_args().trials
     print("| method | format | 10 dB | 20 dB | 30 dB | 20 dB, order unknown | 20 dB, 20 blocks |")
-    for method, name, fmt, rx in LINKS:
+    for method, name, fmt, options in LINKS:
         errors = (
-            channel_error_db(bc.make_estimator(method, fmt, order, rx), snr_db, blocks, trials)
+            channel_error_db(
+                bc.make_estimator(method, fmt, order, **options), snr_db, blocks, trials
+            )
             for snr_db, blocks, order in CONDITIONS
         )
         print(f"| `{method}` | {name} |", *(f"{error:.0f} |" for error in errors))
