@@ -32,7 +32,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio (>= ${Gnuradio_VERSION}), \
 python3 (>= ${python_version}), python3 (<< 3.${next_python_minor}), \
-python3-joblib, python3-matplotlib, python3-numpy, python3-scipy, python3-tqdm")
+python3-h5py, python3-joblib, python3-matplotlib, python3-numpy, python3-scipy, python3-tqdm")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS gir1.2-gtk-3.0)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS gnuradio-dev)
 set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS

@@ -44,7 +44,7 @@ BAD_FILES = [
     ("r.npy", saved(np.save, SAMPLES.reshape(2, 5, 10)), "has 3 axes"),
     ("r.npy", saved(np.save, np.ones((17, 20), complex)), "has 17 channels"),
     ("r.mat", b"no matrix" * 20, "is not a whole .mat file"),
-    ("r.mat", b"MATLAB 7.3".ljust(124) + b"\0\2IM", "save it with -v7"),
+    ("r.mat", b"MATLAB 7.3".ljust(124) + b"\0\2IM", "is not a whole HDF5 or v7.3 file"),
     ("r.mat", saved(scipy.io.savemat, {"x": "text"}), "has no array of samples"),
     ("r.mat", saved(scipy.io.savemat, {"x": SAMPLES, "y": SAMPLES}), "choose with --variable"),
 ]

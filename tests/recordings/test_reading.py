@@ -59,7 +59,8 @@ def test_captures_become_tags_on_their_samples(
 ):
     folder, samples, starts = tmp_path_factory.mktemp("captures"), noise(), sorted(starts)
     captures = [
-        {"core:sample_start": offset + s, "core:header_bytes": header} for s in [0, *starts]
+        {"core:sample_start": offset + s, "core:header_bytes": header, "core:global_index": 2 * s}
+        for s in [0, *starts]
     ]
     paths = save.sigmf(
         folder, samples, "ci16_le", captures=captures, fields={"core:offset": offset}
@@ -74,12 +75,14 @@ def test_captures_become_tags_on_their_samples(
         tags = tags_named(sink, "rx_time")
         assert [t.offset for t in tags] == [s - skip for s in starts if 0 < s - skip < len(row)]
         for tag in tags:
-            assert sum(pmt.to_python(tag.value)) == pytest.approx((tag.offset + skip) / 1e6)
+            sample = tag.offset + skip
+            gaps = starts.index(sample) + 1
+            assert sum(pmt.to_python(tag.value)) == pytest.approx(sample / 1e6 + gaps, abs=1e-9)
 
 
 def test_a_stream_longer_than_its_buffers_keeps_order_and_tags(tmp_path):
     samples = noise(2, 600_000)
-    captures = [{"core:sample_start": start} for start in (0, 32768, 555_555)]
+    captures = [{"core:sample_start": s, "core:frequency": s} for s in (0, 32768, 555_555)]
     source = recording_source(
         open_recording(save.sigmf(tmp_path, samples, "ci8", captures=captures))
     )
@@ -125,7 +128,8 @@ def test_antennas_of_unequal_length_end_together(tmp_path):
 
 
 def test_captures_past_the_end_give_a_warning(tmp_path):
-    paths = save.sigmf(tmp_path, noise(), captures=[{"core:sample_start": s} for s in (0, 2000)])
+    captures = [{"core:sample_start": s, "core:frequency": s} for s in (0, 2000)]
+    paths = save.sigmf(tmp_path, noise(), captures=captures)
     with pytest.warns(UserWarning, match="ends before its capture at sample 2000"):
         assert np.array_equal(open_recording(paths).read(), noise())
 

@@ -11,19 +11,20 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         "recording",
         nargs="*",
         metavar="RECORDING",
-        help="SigMF, raw, WAV, .npy or .mat samples; one file per antenna; - for standard input",
+        help="SigMF, raw, WAV, array or text samples; one file per antenna; - for standard input",
     )
     add = parser.add_argument_group("recording").add_argument
     add("--datatype", help="of raw samples whose ending does not tell: cf32, cs16, cs8, cu8, ...")
     add("--channels", type=int, metavar="N", help="antennas interleaved in a raw file (default 1)")
     add("--sample-rate", type=float, metavar="HZ", help="in place of the recorded one")
-    add("--variable", metavar="NAME", help="the array to read from a .mat file")
+    add("--variable", metavar="NAME", help="the array or column to read, or two as I,Q")
+    add("--join", action="store_true", help="the files are consecutive parts, and not antennas")
     add("--skip", type=integer, default=0, metavar="N", help="samples to leave out first")
     add("--count", type=integer, metavar="N", help="samples to read (default all)")
 
 
 def open_source(args: argparse.Namespace) -> recording_source:
     recording = open_recording(
-        args.recording, args.datatype, args.channels, args.sample_rate, args.variable
+        args.recording, args.datatype, args.channels, args.sample_rate, args.variable, args.join
     )
     return recording_source(recording, args.skip, args.count)

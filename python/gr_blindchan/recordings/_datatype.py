@@ -7,12 +7,13 @@ import numpy as np
 
 # The names that radios' tools use, which are also the endings of their files.
 ALIASES = {
-    **dict.fromkeys(["cf32", "cfile", "fc32", "complex64"], "cf32_le"),
+    **dict.fromkeys(["cf32", "cfile", "fc32", "complex64", "complex"], "cf32_le"),
     **dict.fromkeys(["cf64", "fc64", "complex128"], "cf64_le"),
     **dict.fromkeys(["ci32", "cs32", "sc32"], "ci32_le"),
-    **dict.fromkeys(["ci16", "cs16", "sc16"], "ci16_le"),
-    **dict.fromkeys(["ci8", "cs8", "sc8"], "ci8"),
-    "cu8": "cu8",
+    **dict.fromkeys(["ci16", "cs16", "sc16", "c16", "complex32s"], "ci16_le"),
+    **dict.fromkeys(["ci8", "cs8", "sc8", "c8", "complex16s"], "ci8"),
+    **dict.fromkeys(["cu16", "complex32u"], "cu16_le"),
+    **dict.fromkeys(["cu8", "uc8", "complex16u"], "cu8"),
 }
 
 
@@ -24,6 +25,7 @@ class Datatype:
     width: int  # bytes in I
     byte_order: str = "<"
     is_real: bool = False
+    unused_bits: int = 0  # at the top of an integer
 
     @classmethod
     def named(cls, name: str) -> "Datatype":
@@ -66,4 +68,4 @@ class Datatype:
         if self.kind == "u":  # Removing the offset after the cast would lose the low bits.
             integers ^= integers.dtype.type(np.iinfo(integers.dtype).min)
         parts[:] = integers
-        parts *= np.float32(2.0 ** (1 - 8 * width))
+        parts *= np.float32(2.0 ** (1 - 8 * width + self.unused_bits))

@@ -1,22 +1,28 @@
-"""Tells a recording's form from its name."""
+"""Tells a recording's form from its name, or else from its first bytes."""
 
 import dataclasses
 import math
 import os
-import sys
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from . import _sigmf as sigmf
-from ._arrays import open_mat, open_npy
-from ._datatype import ALIASES, Datatype
+from ._antennas import side_by_side
+from ._array_files import HDF5_MAGIC, open_hdf5, open_mat, open_npy, open_npz
+from ._file_meta import DETACHED, has_meta_header, open_file_meta
+from ._joining import join_parts, join_raw
+from ._raw import facts_in_name, is_compressed, named_datatype, open_raw, open_standard_input
 from ._recording import Recording
-from ._track import Track, check_channels, plain_track
-from ._wav import open_wav
+from ._sdriq import has_sdriq_header, open_sdriq
+from ._sigmf_archive import open_archive
+from ._text import TEXT_ENDINGS, looks_like_text, open_text
+from ._wav import WAV_MAGICS, open_wav
 
 STANDARD_INPUT = "-"
+_START_BYTES = 512
+
+Reader = Callable[[], Recording]
 
 
 def open_recording(
@@ -25,35 +31,32 @@ def open_recording(
     channels: int | None = None,
     sample_rate: float | None = None,
     variable: str | None = None,
+    join: bool = False,
 ) -> Recording:
-    """Opens SigMF, raw, WAV, .npy or .mat samples, or "-" for standard input.
+    """Opens SigMF, raw, WAV, array or text samples, or "-" for standard input.
 
-    Several paths are one antenna (or more) each. `datatype` and `channels` describe raw samples,
-    `variable` chooses among a .mat file's arrays, and `sample_rate` replaces the recorded one.
+    Several paths are one antenna (or more) each, or with `join` the consecutive parts of one
+    recording. `datatype` and `channels` describe raw samples, `variable` chooses among a file's
+    arrays or columns ("x", or "I,Q"), and `sample_rate` replaces the recorded one.
     """
-    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    names = [os.fspath(name) for name in given]
     if not names:
         raise ValueError("no recording given; name a file, or - for standard input")
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise ValueError(f"the sample rate is {sample_rate}; give samples per second, above 0")
-    parts = [_open_one(os.fspath(name), datatype, channels, variable) for name in names]
-    for part in parts:
-        if part.length == 0:
-            raise ValueError(f"{part.name} holds no samples; record it again")
-        if channels is not None and part.channels != channels:
-            raise ValueError(f"{part.name} states {part.channels} channel(s); drop --channels")
-    recording = parts[0] if len(parts) == 1 else _side_by_side(parts)
+    opening = _Opening(datatype, channels, variable)
+    if len(names) == 1:
+        recording = opening.open(names[0])
+    elif join:
+        recording = opening.join(names)
+    else:
+        recording = side_by_side([opening.open(name) for name in names])
     return dataclasses.replace(recording, sample_rate=sample_rate or recording.sample_rate)
 
 
-def _open_one(
-    name: str, datatype: str | None, channels: int | None, variable: str | None
-) -> Recording:
+def _existing(name: str) -> Path:
     path = Path(name)
-    if name == STANDARD_INPUT:
-        if sys.stdin is None or sys.stdin.isatty():
-            raise ValueError("nothing is piped to standard input; pipe samples in, or name a file")
-        return _open_raw("standard input", None, datatype, channels)
     if not path.is_file() and Path(name + sigmf.META).is_file():
         path = Path(name + sigmf.META)
     if not path.exists():
@@ -62,67 +65,106 @@ def _open_one(
         raise ValueError(f"{name} is a folder; name a recording in it")
     if path.is_file() and path.stat().st_size == 0:
         raise ValueError(f"{name} is empty; record it again")
-
-    ending = path.suffix.lower()
-    if datatype and ending != sigmf.META and not _has_header(path):
-        return _open_raw(name, path, datatype, channels)
-    if datatype:
-        raise ValueError(f"{name} states its own datatype; drop --datatype")
-    if ending in (sigmf.META, sigmf.DATA):
-        return sigmf.open_pair(path)
-    if path.name.lower().endswith(sigmf.ARCHIVES):
-        return sigmf.open_archive(path)
-    if metadata := sigmf.metadata_for(path):
-        return sigmf.open_pair(metadata)
-    if ending == ".wav":
-        return open_wav(path)
-    if ending == ".npy":
-        return open_npy(path)
-    if ending == ".mat":
-        return open_mat(path, variable)
-    return _open_raw(name, path, ALIASES.get(ending[1:]), channels)
+    return path
 
 
-def _has_header(path: Path) -> bool:
-    """Whether reading the file as raw samples would take a container's bytes for some."""
-    if path.name.lower().endswith(sigmf.ARCHIVES):
-        return True
-    if path.suffix.lower() not in (".wav", ".npy", ".mat") or not path.is_file():
-        return False
+def _first_bytes(path: Path) -> bytes:
+    """Of a regular file only, since a pipe would lose them."""
+    if not path.is_file():
+        return b""
     with open(path, "rb") as file:
-        return file.read(6).startswith((b"RIFF", b"RF64", b"\x93NUMPY", b"MATLAB"))
+        return file.read(_START_BYTES)
 
 
-def _open_raw(
-    name: str, path: Path | None, datatype: str | None, channels: int | None
-) -> Recording:
-    if datatype is None:
-        raise ValueError(
-            f"cannot tell how {name} stores samples; give --datatype (cf32, cs16, cs8, cu8, ...)"
-        )
-    stored, channels = Datatype.named(datatype), 1 if channels is None else channels
-    opener = partial(open, path or sys.stdin.fileno(), "rb", buffering=0, closefd=bool(path))
-    if path and path.is_file():
-        track = plain_track(name, opener, stored, channels, path.stat().st_size)
-    else:
-        check_channels(name, channels)
-        track = Track(name, opener, stored, channels, extents=None)
-    return Recording(name, [track], [path or Path(f"/dev/fd/{sys.stdin.fileno()}")])
+def _ending_by_content(start: bytes) -> str | None:
+    if start.startswith(WAV_MAGICS) and start[8:12] == b"WAVE":
+        return ".wav"
+    if has_sdriq_header(start):
+        return ".sdriq"
+    magics = {b"\x93NUMPY": ".npy", b"MATLAB": ".mat", HDF5_MAGIC: ".h5"}
+    return next((ending for magic, ending in magics.items() if start.startswith(magic)), None)
 
 
-def _side_by_side(parts: list[Recording]) -> Recording:
-    name = " and ".join(part.name for part in parts)
-    check_channels(name, sum(part.channels for part in parts))
-    rates = {part.sample_rate for part in parts} - {None}
-    if len(rates) > 1:
-        raise ValueError(f"{name} differ in sample rate; give the antennas of one recording")
-    if len({part.length for part in parts} - {None}) > 1:
-        warnings.warn(f"{name} differ in length; reading to the end of the shortest", stacklevel=2)
-    return dataclasses.replace(
-        parts[0],
-        name=name,
-        tracks=[track for part in parts for track in part.tracks],
-        files=[file for part in parts for file in part.files],
-        sample_rate=next(iter(rates), None),
-        discontinuities=sorted({sample for part in parts for sample in part.discontinuities}),
-    )
+@dataclasses.dataclass(frozen=True)
+class _Opening:
+    """What the user said of the files."""
+
+    datatype: str | None
+    channels: int | None
+    variable: str | None
+
+    @property
+    def _raw_channels(self) -> int:
+        return 1 if self.channels is None else self.channels
+
+    def open(self, name: str) -> Recording:
+        if name == STANDARD_INPUT:
+            return open_standard_input(self.datatype, self._raw_channels)
+        path = _existing(name)
+        reader = self._reader(path) or partial(open_raw, path, self.datatype, self._raw_channels)
+        return self._checked(reader())
+
+    def join(self, names: list[str]) -> Recording:
+        paths = [] if STANDARD_INPUT in names else list(map(_existing, names))
+        are_raw = all(p.is_file() and not (is_compressed(p) or self._reader(p)) for p in paths)
+        facts = {facts_in_name(path) for path in paths}
+        if paths and are_raw and len(facts) == 1:
+            datatype = named_datatype(names[0], self.datatype or facts.pop().datatype)
+            return self._checked(join_raw(paths, datatype, self._raw_channels))
+        return join_parts([self.open(name) for name in names])
+
+    def _checked(self, recording: Recording) -> Recording:
+        if recording.length == 0:
+            raise ValueError(f"{recording.name} holds no samples; record it again")
+        if self.channels not in (None, recording.channels):
+            stated = f"{recording.name} states {recording.channels} channel(s)"
+            raise ValueError(f"{stated}; drop --channels")
+        return recording
+
+    def _reader(self, path: Path) -> Reader | None:
+        """None for raw samples."""
+        start, ending = _first_bytes(path), path.suffix.lower()
+        if files := _file_meta_pair(path, start):
+            return partial(open_file_meta, *files, self.datatype, self.channels)
+        is_archive = path.name.lower().endswith(sigmf.ARCHIVES)
+        content = _ending_by_content(start)
+        readers = self._readers_by_ending(path)
+        if self.datatype:
+            if is_archive or ending == sigmf.META or (content and ending in readers):
+                raise ValueError(f"{path} states its own datatype; drop --datatype")
+            return None
+        if ending in (sigmf.META, sigmf.DATA):
+            return partial(sigmf.open_pair, path)
+        if is_archive:
+            return partial(open_archive, path)
+        if metadata := sigmf.metadata_for(path):
+            return partial(sigmf.open_pair, metadata)
+        if content or ending in readers:
+            if not path.is_file():
+                raise ValueError(f"{path} is no regular file; give --datatype for a pipe")
+            return readers[content or ending]
+        is_text = not facts_in_name(path).datatype and looks_like_text(start)
+        return readers[TEXT_ENDINGS[0]] if is_text else None
+
+    def _readers_by_ending(self, path: Path) -> dict[str, Reader]:
+        return {
+            ".wav": partial(open_wav, path),
+            ".sdriq": partial(open_sdriq, path),
+            ".npy": partial(open_npy, path),
+            ".npz": partial(open_npz, path, self.variable),
+            ".mat": partial(open_mat, path, self.variable),
+            **dict.fromkeys([".h5", ".hdf5"], partial(open_hdf5, path, self.variable)),
+            **dict.fromkeys(TEXT_ENDINGS, partial(open_text, path, self.variable)),
+        }
+
+
+def _file_meta_pair(path: Path, start: bytes) -> tuple[Path, Path] | None:
+    """The File Meta Sink's headers and samples, which may be one file."""
+    if not has_meta_header(start):
+        headers = Path(f"{path}{DETACHED}")
+        return (headers, path) if start and has_meta_header(_first_bytes(headers)) else None
+    if path.suffix.lower() != DETACHED:
+        return path, path
+    if not path.with_suffix("").is_file():
+        raise ValueError(f"the samples of {path} are missing; put {path.stem} beside it")
+    return path, path.with_suffix("")

@@ -22,7 +22,7 @@ class Recording:
     files: list[Path]  # all that is read, metadata included
     sample_rate: float | None = None
     frequency: float | None = None
-    discontinuities: list[int] = field(default_factory=list)  # first samples of later captures
+    discontinuities: list[int] = field(default_factory=list)  # the first sample after each break
     extension: dict[str, Any] = field(default_factory=dict)  # SigMF's blindchan: keys, unprefixed
 
     @property
@@ -83,7 +83,9 @@ class RecordingReader(ExitStack):
             own, rows = rows[: reader.track.channels], rows[reader.track.channels :]
             try:
                 count = reader.read_into([row[:count] for row in own])
-            except ARCHIVE_ERRORS as error:
+            except (*ARCHIVE_ERRORS, OSError) as error:
+                if getattr(error, "errno", None):  # the disk's fault, and not the content's
+                    raise
                 message = f"{reader.track.name} is damaged ({error}); copy it again"
                 raise ValueError(message) from error
         self.done += count

@@ -1,47 +1,70 @@
-"""SigMF metadata, beside its samples or in an archive with them."""
+"""SigMF metadata, and the pair of files that it usually comes in."""
 
 import json
 import math
-import tarfile
 import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from itertools import pairwise
-from pathlib import Path, PurePosixPath
-from typing import Any
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from .._quantities import parse_quantity
 from ._datatype import Datatype
 from ._recording import Recording
-from ._track import ARCHIVE_ERRORS, Opener, Track, check_channels, whole_samples
+from ._track import Opener, Track, check_channels, whole_samples
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.bz2")
 NAMESPACE = "blindchan"
-_MAX_METADATA_BYTES = 1 << 26
+MAX_METADATA_BYTES = 1 << 26
+# These keep the parsing within about a second and a few hundred megabytes.
+_MAX_OBJECTS = 1_000_000
+_MAX_VALUES = 4_000_000
+_MAX_CAPTURES = 200_000
+# Times are read to the second, and many come from the computer's clock and not the radio's.
+_CLOCK_TOLERANCE_SECONDS = 2
 
 
-class _Metadata:
+class _Segment(NamedTuple):
+    start: int  # its first sample in the dataset
+    header_bytes: int
+    is_break: bool
+
+
+class Metadata:
     """The fields that we use, each checked."""
 
     def __init__(self, name: str, opener: Opener) -> None:
         self.name = name
         document = self._parse(opener)
+        if isinstance(document, dict):  # as a dump of the sigmf library's object has it
+            document = document.get("_metadata", document)
         if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
             raise ValueError(f'{name} has no "global" object; give SigMF metadata')
         self.fields = document["global"]
         self.captures = document.get("captures") or [{}]
+        if isinstance(self.captures, dict):  # MATLAB's jsonencode writes a list of one so
+            self.captures = [self.captures]
         if not (isinstance(self.captures, list) and all(type(c) is dict for c in self.captures)):
             raise ValueError(f'"captures" in {name} is not a list of objects; repair the metadata')
-        if self.fields.get("core:metadata_only") is True:
+        if len(self.captures) > _MAX_CAPTURES:
+            raise ValueError(f"{name} has more than {_MAX_CAPTURES} captures; merge them")
+        if self.fields.get("core:metadata_only") in (True, "true", "True"):
             raise ValueError(f"{name} is marked core:metadata_only; give a recording with samples")
 
     def _parse(self, opener: Opener) -> Any:
         with opener() as file:
-            text = file.read(_MAX_METADATA_BYTES + 1)
-        if len(text) > _MAX_METADATA_BYTES:
+            text = file.read(MAX_METADATA_BYTES + 1)
+        if len(text) > MAX_METADATA_BYTES:
             raise ValueError(f"{self.name} is larger than 64 MiB; remove its annotations")
+        if text.count(b"{") + text.count(b"[") > _MAX_OBJECTS or text.count(b",") > _MAX_VALUES:
+            raise ValueError(
+                f"{self.name} has more than {_MAX_OBJECTS} objects or {_MAX_VALUES} values; "
+                "remove captures or annotations"
+            )
         try:
             # Bytes of a legacy code page can only stand in free text, which we do not use.
             return json.loads(text.decode(json.detect_encoding(text), errors="replace"))
@@ -54,10 +77,14 @@ class _Metadata:
 
     def number(self, section: dict[str, Any], key: str) -> float | None:
         value = section.get(key)
-        if value is None:
+        if value is None or value == "":
             return None
+        if isinstance(value, str):
+            with suppress(ValueError):
+                exact = parse_quantity(value)
+                value = int(exact) if exact == int(exact) else float(exact)
         if type(value) not in (int, float) or not abs(value) < math.ldexp(1, 63):
-            raise self._refuse(key, value, "a finite number, without quotes")
+            raise self._refuse(key, value, "a finite number")
         return value
 
     def count(self, section: dict[str, Any], key: str, default: int = 0) -> int:
@@ -84,41 +111,75 @@ class _Metadata:
             raise self._refuse("core:dataset", name, "the name of a file in the same folder")
         return name
 
-    def segments(self) -> list[tuple[int, int]]:
-        """Each capture's first sample in the dataset, and the header bytes before it."""
+    def segments(self) -> list[_Segment]:
+        """The runs of samples that lie together in the dataset and have no break in them."""
         starts = [self.count(capture, "core:sample_start") for capture in self.captures]
-        headers = [self.count(capture, "core:header_bytes") for capture in self.captures]
         # Writers differ on whether sample_start counts from core:offset.
         offset = self.count(self.fields, "core:offset")
         origin = offset if min(starts) >= offset else 0
-        segments = sorted(
-            (start - origin, size) for start, size in zip(starts, headers, strict=True)
-        )
-        return segments if segments[0][0] == 0 else [(0, 0), *segments]
+        segments = [_Segment(0, 0, False)]
+        continuity = _Continuity(self)
+        for start, capture in sorted(zip(starts, self.captures, strict=True), key=itemgetter(0)):
+            header = self.count(capture, "core:header_bytes")
+            is_break = continuity.breaks_at(start, capture)
+            if header or is_break:
+                segments.append(_Segment(start - origin, header, is_break))
+        return segments
 
 
-def _extents(meta: _Metadata, name: str, size: int, frame_size: int) -> list[tuple[int, int]]:
-    end = size - meta.count(meta.fields, "core:trailing_bytes")
-    segments = meta.segments()
-    extents, position = [], segments[0][1]
-    for (start, _), (following, header) in pairwise(segments):
-        segment_end = position + (following - start) * frame_size
-        if segment_end > end:
-            message = f"{name} ends before its capture at sample {following}"
+class _Continuity:
+    """Captures continue each other, unless a field that both have says otherwise."""
+
+    def __init__(self, meta: Metadata) -> None:
+        self._meta = meta
+        self._rate = meta.sample_rate()
+        self._last: dict[str, float] = {}
+
+    def _step(self, key: str, value: float | None) -> float:
+        if value is None:
+            return 0
+        step, self._last[key] = value - self._last.get(key, value), value
+        return step
+
+    def _start_time(self, start: int, text: Any) -> float | None:
+        """When sample 0 was taken, by this capture's clock."""
+        if self._rate and isinstance(text, str):
+            with suppress(ValueError, TypeError):
+                time = datetime.fromisoformat(text[: len("2000-01-01T00:00:00")])
+                return (time - datetime.min).total_seconds() - start / self._rate
+        return None
+
+    def breaks_at(self, start: int, capture: dict[str, Any]) -> bool:
+        index = self._meta.number(capture, "core:global_index")
+        lost = self._step("index", None if index is None else index - start)
+        retuned = self._step("frequency", self._meta.number(capture, "core:frequency"))
+        paused = self._step("time", self._start_time(start, capture.get("core:datetime")))
+        # An index that is left out equals the capture's start.
+        self._last.setdefault("index", 0)
+        return bool(lost or retuned or (index is None and paused > _CLOCK_TOLERANCE_SECONDS))
+
+
+def _extents(segments: list[_Segment], name: str, end: int, frame: int) -> list[tuple[int, int]]:
+    extents, position = [], 0
+    for segment, following in pairwise(segments):
+        count = following.start - segment.start
+        if position + count * frame > end:
+            message = f"{name} ends before its capture at sample {following.start}"
             warnings.warn(f"{message}; reading what is there", stacklevel=2)
             break
-        extents.append((position, following - start))
-        position = segment_end + header
-    return [*extents, (position, whole_samples(name, end - position, frame_size))]
+        extents.append((position, count))
+        position += count * frame + following.header_bytes
+    return [*extents, (position, whole_samples(name, end - position, frame))]
 
 
-def _recording(
-    meta: _Metadata, name: str, opener: Opener, size: int, files: list[Path]
+def sigmf_recording(
+    meta: Metadata, name: str, opener: Opener, size: int, files: list[Path]
 ) -> Recording:
     datatype = meta.datatype()
     channels = meta.count(meta.fields, "core:num_channels", default=1)
     check_channels(meta.name, channels)
-    extents = _extents(meta, name, size, datatype.size * channels)
+    segments, end = meta.segments(), size - meta.count(meta.fields, "core:trailing_bytes")
+    extents = _extents(segments, name, end, datatype.size * channels)
     prefix = f"{NAMESPACE}:"
     return Recording(
         name,
@@ -126,7 +187,7 @@ def _recording(
         files,
         meta.sample_rate(),
         meta.number(meta.captures[0], "core:frequency"),
-        sorted({start for start, _ in meta.segments()} - {0}),
+        sorted({segment.start for segment in segments if segment.is_break} - {0}),
         {k.removeprefix(prefix): v for k, v in meta.fields.items() if k.startswith(prefix)},
     )
 
@@ -142,7 +203,7 @@ def metadata_for(path: Path) -> Path | None:
     meta = _sibling(path, META)
     if not meta.is_file():
         return None
-    dataset = _Metadata(str(meta), partial(open, meta, "rb")).dataset()
+    dataset = Metadata(str(meta), partial(open, meta, "rb")).dataset()
     return meta if dataset == path.name else None
 
 
@@ -151,57 +212,10 @@ def open_pair(path: Path) -> Recording:
     meta_path = path if path.suffix.lower() == META else _sibling(path, META)
     if not meta_path.exists():
         raise ValueError(f"{path} has no {meta_path.name} beside it; copy that, or give --datatype")
-    meta = _Metadata(str(meta_path), partial(open, meta_path, "rb"))
+    meta = Metadata(str(meta_path), partial(open, meta_path, "rb"))
     dataset = meta.dataset()
     data = meta_path.with_name(dataset) if dataset else _sibling(meta_path, DATA)
     if not data.is_file():
         raise ValueError(f"the samples of {meta_path} are missing; put {data.name} beside it")
     opener = partial(open, data, "rb", buffering=0)
-    return _recording(meta, str(data), opener, data.stat().st_size, [meta_path, data])
-
-
-@contextmanager
-def _tar_member(path: Path, member: tarfile.TarInfo) -> Iterator[Any]:
-    with tarfile.open(path) as archive:
-        yield archive.extractfile(member)
-
-
-@contextmanager
-def _zip_member(path: Path, member: zipfile.ZipInfo) -> Iterator[Any]:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        yield file
-
-
-def _members(path: Path) -> dict[PurePosixPath, tuple[Callable[[], Any], int]]:
-    """The opener and size of each regular file. Nothing is extracted and no link is followed."""
-    with open(path, "rb") as file:
-        is_zip = file.read(4) == b"PK\3\4"
-    if is_zip:
-        with zipfile.ZipFile(path) as zipped:
-            return {
-                PurePosixPath(m.filename): (partial(_zip_member, path, m), m.file_size)
-                for m in zipped.infolist()
-            }
-    with tarfile.open(path) as archive:
-        return {
-            PurePosixPath(m.name): (partial(_tar_member, path, m), m.size)
-            for m in archive
-            if m.isfile()
-        }
-
-
-def open_archive(path: Path) -> Recording:
-    try:
-        members = _members(path)
-        # macOS adds a "._" file beside each real one.
-        names = [n for n in members if n.suffix.lower() == META and not n.name.startswith("._")]
-        if len(names) != 1:
-            raise ValueError(f"{path} holds {len(names)} recordings; give an archive with one")
-        meta = _Metadata(f"{path}:{names[0].name}", members[names[0]][0])
-    except (*ARCHIVE_ERRORS, RuntimeError) as error:  # zipfile's, for a password or a rare method
-        raise ValueError(f"{path} is not a whole SigMF archive; copy it again") from error
-    wanted = [meta.dataset(), names[0].stem + DATA, names[0].stem + DATA.upper()]
-    for name in filter(None, wanted):
-        if member := members.get(names[0].parent / name):
-            return _recording(meta, str(path), *member, [path])
-    raise ValueError(f"{path} has no samples for {names[0].name}; pack its {DATA} file too")
+    return sigmf_recording(meta, str(data), opener, data.stat().st_size, [meta_path, data])

@@ -16,7 +16,7 @@ _BUFFER_SAMPLES = 1 << 19
 class recording_source(gr.sync_block):
     """Streams `count` samples from sample `skip` on, one port per antenna, in constant memory.
 
-    The first sample of each later capture segment gets an `rx_time` tag, as after an overflow. A
+    The first sample after each discontinuity gets an `rx_time` tag, as after an overflow. A
     read that fails ends the stream and leaves its exception in `error`.
     """
 
@@ -26,7 +26,8 @@ class recording_source(gr.sync_block):
         self.error: Exception | None = None
         self._skip = skip
         self._reader = RecordingReader(recording, skip, count)
-        self._gaps = deque(sample for sample in recording.discontinuities if sample > skip)
+        breaks = enumerate(recording.discontinuities, 1)
+        self._gaps = deque((sample, number) for number, sample in breaks if sample > skip)
         self.set_output_multiple(_BUFFER_SAMPLES // 16)
         for port in range(recording.channels):  # The call for all ports at once logs a line.
             self.set_min_output_buffer(port, _BUFFER_SAMPLES)
@@ -55,12 +56,13 @@ class recording_source(gr.sync_block):
             self.finish()
             self._reader.close()
             return WORK_DONE
-        while self._gaps and self._gaps[0] < first + count:
-            self._tag_gap(self._gaps.popleft(), first)
+        while self._gaps and self._gaps[0][0] < first + count:
+            self._tag_gap(*self._gaps.popleft(), first)
         return count
 
-    def _tag_gap(self, sample: int, first: int) -> None:
-        seconds, fraction = divmod(sample / (self.recording.sample_rate or 1), 1)
+    def _tag_gap(self, sample: int, number: int, first: int) -> None:
+        # A time that continued the stream would mark no break, so each gap counts as a second.
+        seconds, fraction = divmod(sample / (self.recording.sample_rate or 1) + number, 1)
         time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
         for port in range(self.recording.channels):
             offset = self.nitems_written(port) + sample - first
