@@ -99,6 +99,21 @@ def test_a_gap_that_hides_the_change_of_file_mixes_nothing():
     assert receive(*spliced, second)[:2] == (0, FILE)
 
 
+def test_a_plain_file_behind_a_gap_is_not_taken_for_the_rest():
+    first = copies_of(FILE, 2)[0]
+    other = copies_of(sample_file(len(FILE), seed=1), 1)[0]
+    status, data, _ = receive(first[:700], np.zeros(4000, np.complex64), other[1120:1500])
+    assert (status, data) == (1, FILE[: len(data)])
+    assert len(data) > 7000
+
+
+def test_coded_copies_fill_dropouts():
+    blocks = copies_of(FILE, 3, "--code", "2/3").reshape(-1, 80)[1000:]
+    blocks[np.arange(len(blocks)) % 700 < 35] = 0
+    status, data, report = receive(blocks, options=["--code", "2/3"])
+    assert (status, data, report["copies"]) == (0, FILE, 3)
+
+
 def test_holes_that_no_copy_fills_are_reported():
     first, second = copies_of(FILE, 2)
     status, data, report = receive(

@@ -189,3 +189,15 @@ def test_stored_bursts_still_decode(name):
     samples = (levels / np.float32(128)).view(np.complex64)
     expected = [f"stored with code {code}".encode() * 3 for code in CODES]
     assert contents(name, samples) == expected
+
+
+@pytest.mark.parametrize("subcarriers", [-1, 2])
+def test_the_header_settles_the_whole_subcarrier_offset_of_a_full_band(subcarriers):
+    """With no empty subcarrier, nothing else can."""
+    waveform = bc.Waveform("full", bc.block_format(64, 16, carrier="ofdm"), code="1/2")
+    (burst,) = bursts_of(waveform, some_messages(200))
+    offset = (subcarriers + 0.1) / 64
+    air = in_noise(burst * np.exp(2j * np.pi * offset * np.arange(len(burst))))
+    ((found, facts),) = run_receiver(bc.message_receiver(waveform), air)
+    assert [found] == some_messages(200)
+    assert facts["frequency_offset"] == pytest.approx(offset, abs=1e-4)

@@ -106,9 +106,11 @@ void burst_receiver::on_message(const found_message& found)
     ++d_status.messages;
     d_status.bytes += found.bytes.size();
     const link_status signal = d_receiver.status();
+    const double subcarrier = 1.0 / (d_format.block_len() * d_samples_per_symbol);
+    const double missed_offset = d_format.is_ofdm() ? found.alignment.shift * subcarrier : 0;
     d_output({found.bytes, found.header.counter,
-              std::llround(sample_of(found.alignment.first_block)), signal.sync.frequency_offset,
-              signal.symbols.snr_db, found.mer_db});
+              std::llround(sample_of(found.alignment.first_block)),
+              signal.sync.frequency_offset + missed_offset, signal.symbols.snr_db, found.mer_db});
 }
 
 void burst_receiver::on_damaged()

@@ -31,6 +31,14 @@ class _Transfer:
     def digest(self) -> int | None:
         return None if self.label is None or self.is_plain else self.label & DIGEST_MASK
 
+    def unbroken_end(self) -> int | None:
+        """How far the bytes run on from the last label with no gap, which another file's cannot."""
+        end = self.confirmed_bytes
+        for offset, data in self.unconfirmed:
+            if offset == end:
+                end = offset + len(data)
+        return end
+
 
 class FileAssembler:
     """A copy's bytes count only once a label has followed them.
@@ -77,6 +85,9 @@ class FileAssembler:
         if self._transfers:
             self._first = self._first or self._transfers[0]
             self._advance(is_caught_up=self._taken == status["bytes"])
+            waiting = self._transfers[0].unconfirmed
+            if sum(len(data) for _, data in waiting) > _UNLABELLED_BYTES:
+                waiting.clear()
 
     def add(self, offset: int, data: bytes) -> None:
         """The decoder's next bytes, which follow each other in one transfer."""
@@ -139,7 +150,7 @@ class FileAssembler:
     def finish(self) -> None:
         """The stream has ended, and update() has had its last status."""
         if self._first and self._transfers[0] is self._first:
-            self._accept(self._first, until=None)
+            self._accept(self._first, until=self._first.unbroken_end())
         self._store.end_at(self._length())
 
     def _length(self) -> int:
