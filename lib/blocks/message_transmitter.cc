@@ -5,7 +5,6 @@
 #include "kernels/core/require.h"
 #include "kernels/messages/burst_writer.h"
 
-#include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
 
 #include <deque>
@@ -18,7 +17,6 @@ using namespace messages;
 
 // Idle zeros come in runs of whole blocks, so that no gap is too short for a receiver to see.
 constexpr std::size_t idle_blocks = 8;
-constexpr int idle_wait_ms = 50;
 constexpr int most_queue_len = 1 << 20;
 
 /*! pmt::is_dict() takes any pair for one. */
@@ -76,15 +74,12 @@ public:
                      gr_vector_void_star& output_items) override
     {
         // The scheduler may have seen upstream's end before upstream's last messages.
-        if (finished())
+        const bool was_finished = finished();
+        if (was_finished)
             while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
                 enqueue(pdu);
         const int produced = fill(static_cast<gr_complex*>(output_items[0]), noutput_items);
-        if (produced == 0 && finished())
-            return WORK_DONE;
-        if (produced == 0)
-            wait_for_message();
-        return produced;
+        return produced == 0 && was_finished ? WORK_DONE : produced;
     }
 
 private:
@@ -155,15 +150,6 @@ private:
     void tag(std::size_t index, const pmt::pmt_t& key, const pmt::pmt_t& value)
     {
         add_item_tag(0, nitems_written(0) + index, key, value, alias_pmt());
-    }
-
-    /*! The scheduler would call a source that gives nothing again at once. Messages wake this. */
-    void wait_for_message()
-    {
-        gr::tpb_detail& thread = detail()->d_tpb;
-        gr::thread::scoped_lock lock(thread.mutex);
-        if (!thread.input_changed)
-            thread.input_cond.timed_wait(lock, boost::posix_time::milliseconds(idle_wait_ms));
     }
 
     const message_transmitter_settings d_settings;

@@ -6,6 +6,7 @@ from gnuradio import blocks, channels, gr
 
 import gr_blindchan as bc
 from support.burst_format import CODES
+from support.every_block import paced_source, wait_until
 from support.flowgraph import make_tag
 from support.messages import (
     PDUS,
@@ -156,6 +157,24 @@ def test_nothing_depends_on_how_the_stream_is_cut():
     whole, cut = (run_receiver(bc.message_receiver(OFDM), air, chunk=n) for n in (10**6, 37))
     assert len(whole) == 2
     assert cut == whole
+
+
+@pytest.mark.parametrize("pause", ["lock", "stop"])
+def test_a_pause_within_a_burst_loses_nothing(pause):
+    messages = some_messages(300, 301)
+    air = in_noise(*bursts_of(OFDM, messages, gap=500)).astype(np.complex64)
+    graph, source, store = gr.top_block(), paced_source(air, []), blocks.message_debug()
+    receiver = bc.message_receiver(OFDM)
+    graph.connect(source, receiver)
+    graph.msg_connect(receiver, "pdus", store, "store")
+    graph.start()
+    source.release(3000)
+    wait_until(lambda: receiver.nitems_read(0) == 2999)
+    for step in ["lock", "unlock"] if pause == "lock" else ["stop", "wait", "start"]:
+        getattr(graph, step)()
+    source.release(len(air) + 1)
+    graph.wait()
+    assert [message for message, _ in stored_pdus(store)] == messages
 
 
 def test_two_antennas_and_a_retune_between_bursts():

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import gr_blindchan as bc
 from support.burst_format import CODES, SHORTEST, burst_symbols
+from support.every_block import wait_until
 from support.flowgraph import tags_named
-from support.messages import PDUS, bursts_of, make_pdu, run_transmitter, wait_until
+from support.messages import PDUS, bursts_of, make_pdu, run_transmitter
 
 WAVEFORMS = ["ofdm", "ofdm-zp", "sc-real", "sc-precoded", "sc-zp"]
 

@@ -38,6 +38,13 @@ def test_a_file_crosses_to_a_waiting_receiver(device, start, run, tmp_path):
     assert report["frequency_offset_hz"] == pytest.approx(96e3, abs=100)
 
 
+def test_a_copy_fills_the_hole_that_an_overflow_left(run, tmp_path):
+    assert run(*TX, "--device", DEVICE, "--repeat", "2")[0] == 0
+    status, output = run(*RX, "--device", f"{DEVICE},overflow=2")
+    assert (status, (tmp_path / "out").read_bytes()) == (0, FILE), output
+    assert json.loads((tmp_path / "report.json").read_text())["copies"] == 2
+
+
 @both_drivers
 def test_the_link_recovers_from_an_overflow(device, run, tmp_path):
     assert run(*TX, "--device", device)[0] == 0

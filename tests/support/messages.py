@@ -1,13 +1,12 @@
 """Messages through the two blocks, and through rooms."""
 
-import time
-
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
 import gr_blindchan as bc
 
+from .every_block import paced_source, wait_until
 from .flowgraph import tags_named
 from .impairments import HALF_WIDTH, frequency_offset
 from .rooms import room_taps
@@ -73,31 +72,9 @@ def through_rooms(rng, bursts, snr_db, gaps=(400, 2000), most_offset=0.012):
     return air.astype(np.complex64), starts[:-1], offsets
 
 
-class open_source(gr.sync_block):
-    """Gives samples up to `limit`, and never ends."""
-
-    def __init__(self, samples):
-        gr.sync_block.__init__(self, "open_source", None, [np.complex64])
-        self.samples, self.limit = samples, 0
-
-    def work(self, input_items, output_items):
-        piece = self.samples[self.nitems_written(0) : self.limit][: len(output_items[0])]
-        output_items[0][: len(piece)] = piece
-        if not len(piece):
-            time.sleep(0.001)
-        return len(piece)
-
-
-def wait_until(is_done, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not is_done():
-        assert time.monotonic() < deadline
-        time.sleep(0.001)
-
-
 def counts_while_open(receiver, samples, limits):
     """How many messages are out when the stream pauses at each of these samples."""
-    graph, source = gr.top_block(), open_source(samples)
+    graph, source = gr.top_block(), paced_source(samples, [])
     graph.connect(source, receiver)
     graph.start()
     counts = []
