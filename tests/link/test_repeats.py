@@ -110,7 +110,8 @@ def test_a_plain_file_behind_a_gap_is_not_taken_for_the_rest():
 def test_coded_copies_fill_dropouts():
     blocks = copies_of(FILE, 3, "--code", "2/3").reshape(-1, 80)[1000:]
     blocks[np.arange(len(blocks)) % 700 < 35] = 0
-    status, data, report = receive(blocks, options=["--code", "2/3"])
+    Path("coded.json").write_text(json.dumps(bc.load_waveform("ofdm", code="2/3").to_dict()))
+    status, data, report = receive(blocks, options=["--waveform", "coded.json"])
     assert (status, data, report["copies"]) == (0, FILE, 3)
 
 
