@@ -146,6 +146,17 @@ BENCHMARKS = [
         for target, liquid in [(10, 2.5) if name == "ofdm" else (5, None)]
     ),
     *(
+        Benchmark(f"coded/{name}", partial(_locked, waveform), STOCK_RECEIVER, liquid_target=target)
+        for name, waveform, target in [
+            ("qpsk-1_2", load_waveform("ofdm", code="1/2", payload_len=500), 1.5),
+            (
+                "qam64-3_4",
+                load_waveform("ofdm", constellation="qam64", code="3/4", payload_len=500),
+                0.75,
+            ),
+        ]
+    ),
+    *(
         Benchmark(f"search/{name}", partial(_searching, name), STOCK_RECEIVER, 5, liquid_target=2)
         for name in LINK_WAVEFORMS
     ),

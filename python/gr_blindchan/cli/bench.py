@@ -14,6 +14,8 @@ _QUICK_SIZE = 0.1
 _QUICK_GROUPS = [
     "stock",
     "receiver",
+    "coded",
+    "messages",
     "search",
     "unlocked",
     "estimator",
