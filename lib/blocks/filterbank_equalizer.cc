@@ -5,7 +5,7 @@
 #include "blocks/buffering.h"
 #include "blocks/queued_block.h"
 #include "kernels/core/require.h"
-#include "kernels/core/vector_math.h"
+#include "kernels/estimators/moment_phase.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -24,6 +24,7 @@ public:
                     gr::io_signature::make(options.rx, options.rx, sizeof(gr_complex)),
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
           d_filterbank(format, options),
+          d_format(format),
           d_total_len(format.total_len()),
           d_data_len(format.data_len()),
           d_window_len(window * d_total_len),
@@ -107,14 +108,31 @@ private:
             if (problem != failure())
                 d_logger->warn("{:s}", problem);
         }
-        emit(&symbols[symbols.size() - blocks * d_data_len], blocks * d_data_len);
+        const std::size_t repeated = symbols.size() - blocks * d_data_len;
+        match_last_window(symbols, repeated);
+        emit(&symbols[repeated], blocks * d_data_len);
+        d_last_symbols = std::move(symbols);
 
         const std::lock_guard<std::mutex> lock(d_result_mutex);
         d_channel = d_filterbank.channel();
         d_failure = std::move(problem);
     }
 
+    /*! Where windows overlap, the carrier phase at the last one's end is no guide to the next. */
+    void match_last_window(complex_vector& symbols, std::size_t repeated) const
+    {
+        if (repeated == 0 || repeated > d_last_symbols.size())
+            return;
+        const auto count = static_cast<long>(repeated);
+        const gr_complex rotation =
+            nearest_turn(d_format, {symbols.begin(), symbols.begin() + count},
+                         {d_last_symbols.end() - count, d_last_symbols.end()});
+        scale(symbols.data(), symbols.data(), rotation, symbols.size());
+    }
+
     filterbank d_filterbank;
+    const block_format d_format;
+    complex_vector d_last_symbols;
     const std::size_t d_total_len;
     const std::size_t d_data_len;
     const std::size_t d_window_len;     // in samples

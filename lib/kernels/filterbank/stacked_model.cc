@@ -83,4 +83,15 @@ complex_matrix stacked_model::gather(const complex_matrix& spread_symbols) const
     return symbols;
 }
 
+std::vector<complex_vector> stacked_model::receive(const complex_matrix& symbols,
+                                                   const channel_estimate& channel) const
+{
+    const Eigen::MatrixXcf sent = product(d_block, symbols).cast<gr_complex>();
+    std::vector<complex_vector> received(channel.rx, complex_vector(sent.size()));
+    for (int r = 0; r < channel.rx; ++r)
+        for (int l = 0; l <= channel.order; ++l)
+            add_scaled(&received[r][l], sent.data(), channel.taps_of(r)[l], sent.size() - l);
+    return received;
+}
+
 } // namespace gr::blindchan

@@ -18,6 +18,8 @@ public:
 
     /*! The slot of each source: data, then pilots. */
     const std::vector<int>& slots() const { return d_slots; }
+    /*! Of an observation, on each antenna. */
+    int rows() const { return d_rows; }
     /*! One column for each observation. */
     complex_matrix observe(const antenna_samples& samples, std::size_t blocks) const;
     complex_matrix channel_matrix(const channel_estimate& channel) const;
@@ -25,6 +27,9 @@ public:
     complex_matrix spread(const complex_matrix& symbols) const;
     /*! The inverse of spread(), by the mean over the observations that hold a block. */
     complex_matrix gather(const complex_matrix& spread_symbols) const;
+    /*! The whole blocks that each antenna gets of these symbols. */
+    std::vector<std::vector<gr_complex>> receive(const complex_matrix& symbols,
+                                                 const channel_estimate& channel) const;
 
 private:
     int d_total_len;
