@@ -61,11 +61,14 @@ class Scene:
         """Noise in a band from a random frequency outside the signal's, 0.02 to 0.14 wide."""
         first = self.rng.uniform(self.edge + 0.02, self.edge + 0.05)
         width = self.rng.uniform(0.02, min(0.14, 0.98 - self.edge - first))
-        size = 1 << self.length.bit_length()
-        bins = np.arange(size) / size
-        band = np.fft.ifft(gaussian(self.rng, size) * ((bins > first) & (bins < first + width)))
-        band = band[: self.length] * 10 ** (level_db / 20) / np.std(band)
+        band = self._noise(level_db, first, width)
         return band.conj() if self.rng.random() < 0.5 else band
+
+    def _noise(self, level_db, first, width):
+        size = 1 << self.length.bit_length()
+        is_inside = (np.arange(size) / size - first) % 1 < width
+        band = np.fft.ifft(gaussian(self.rng, size) * is_inside)[: self.length]
+        return band * 10 ** (level_db / 20) / np.std(band)
 
     def leak(self, level_db):
         """The transmitter's carrier, from its first sample on."""
@@ -81,14 +84,20 @@ class Scene:
             for _ in range(count)
         )
 
+    def narrowband(self, level_db, width):
+        """Noise of a width, somewhere within the signal's band."""
+        first = self.rng.uniform(-self.edge, self.edge - width)
+        return self._noise(level_db, first, width)
+
     def passing(self, level_db):
         """A tone that comes in the second quarter of the stream, and goes in the third."""
         on, off = (self.rng.random(2) + np.array([1, 2])) * self.length / 4
         return self.tones(level_db) * ((self.time > on) & (self.time < off))
 
-    def receive(self, samples, tags=(), **options):
+    def receive(self, samples, tags=(), method=None, **options):
         """The share of the packets that arrive, and the receiver's status."""
-        receiver, sink = bc.receiver(self.waveform, **options), blocks.vector_sink_b()
+        waveform = bc.load_waveform(self.waveform, method=method or self.waveform.method)
+        receiver, sink = bc.receiver(waveform, **options), blocks.vector_sink_b()
         graph = gr.top_block()
         source = blocks.vector_source_c(samples.astype(np.complex64).tolist(), False, 1, list(tags))
         graph.connect(source, receiver, sink)

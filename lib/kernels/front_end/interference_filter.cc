@@ -130,11 +130,10 @@ void interference_filter::watch()
         d_needs_survey = false;
         d_suspect.reset();
     }
-    if (d_hops == 2 * survey_hops)
-        survey(2 * survey_hops);
-    else if (d_hops % long_survey_period == history_hops)
-        survey(history_hops);
-    else if (d_hops % survey_period == history_hops)
+    const bool has_doubled = d_hops > survey_hops && (d_hops & (d_hops - 1)) == 0;
+    if (has_doubled || d_hops % long_survey_period == 0)
+        survey(static_cast<int>(std::min<std::int64_t>(d_hops, history_hops)));
+    else if (d_hops % survey_period == 0)
         survey(survey_hops);
 }
 

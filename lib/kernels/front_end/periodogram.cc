@@ -12,7 +12,7 @@ namespace {
 // A bin of noise exceeds x times its mean with a probability of exp(-x). These are added to the
 // logarithm of the number of bins. With the level's own error, the second gives a false line in
 // about one spectrum of 100,000.
-constexpr double faint_evidence = 4;
+constexpr double faint_evidence = 4.5;
 constexpr double certain_evidence = 14;
 // Of a group's mean, below which a peak cannot be even a faint line and is not examined.
 constexpr float candidate_ratio = 9;
@@ -20,6 +20,9 @@ constexpr float candidate_ratio = 9;
 constexpr int main_lobe = 2;
 // Tukey's window with this much taper at each end keeps 90% of a tone's gain over the noise.
 constexpr int taper_fraction = 8;
+// It spills this much of a bin's amplitude into the next, and so correlates their noise.
+constexpr double window_spill = 0.13;
+constexpr float noise_in_difference = 2.36F;
 
 BLINDCHAN_DISPATCH void
 group_powers(const float* spectrum, int groups, float* bins, float* means, float* peaks)
@@ -105,17 +108,20 @@ void periodogram::examine(int peak, std::vector<spectral_line>& lines) const
     // The higher side counts, or the edge of a band would pass for a line.
     const double level = std::max(level_beside(peak, -1), level_beside(peak, 1));
     const double chance = std::log(size());
-    if (!(bin(peak) > (chance + faint_evidence) * level))
-        return;
-    // Between two bins, a tone's amplitudes in them are nearly as the inverse of its distances.
     const int side = bin(peak + 1) > bin(peak - 1) ? 1 : -1;
     const gr_complex here = d_spectrum[peak];
     const gr_complex there = d_spectrum[(peak + side) & (size() - 1)];
-    const double ratio = std::max(0.0, -static_cast<double>((there / here).real()));
-    const double offset = std::clamp((ratio - 0.13) / (ratio + 0.74), 0.0, 0.5);
-    lines.push_back({std::remainder((peak + side * offset) / size(), 1.0),
-                     bin(peak) * d_to_tone_power * (1 + 4 * offset * offset), level * d_to_density,
-                     bin(peak) > (chance + certain_evidence) * level});
+    // A tone between two bins has opposite signs in them, and their difference gathers it.
+    const double height = std::max(bin(peak), std::norm(here - there) / noise_in_difference);
+    if (!(height > (chance + faint_evidence) * level))
+        return;
+    // Its amplitudes in them are nearly as the inverse of its distances.
+    const double ratio = -(there / here).real();
+    const double offset =
+        std::clamp((ratio - window_spill) / (ratio + 1 - 2 * window_spill), 0.0, 0.5);
+    lines.push_back({std::remainder((peak + side * (ratio > 0 ? offset : 0)) / size(), 1.0),
+                     height * d_to_tone_power, level * d_to_density,
+                     height > (chance + certain_evidence) * level});
 }
 
 std::vector<spectral_line> periodogram::lines() const

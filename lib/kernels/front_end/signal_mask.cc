@@ -10,6 +10,8 @@ constexpr double strongest_pilot = 2.5;
 constexpr double strongest_repeated_line = 10;
 // More weak lines than this are a repeated preamble's.
 constexpr std::size_t max_weak_tones = 24;
+// In a spectrum of so many blocks, a pilot shows in the two nearest multiples of the block rate.
+constexpr int sidelobe_blocks = 150;
 // With fewer bins to a subcarrier, one that stands alone cannot be told from a line.
 constexpr int resolving_bins = 24;
 // A tone 40 dB below the rest is 20 dB below one subcarrier in a hundred, and does no harm.
@@ -42,6 +44,7 @@ signal_mask::signal_mask(const sync::sync_plan& plan)
       d_total(plan.total),
       d_subcarriers(static_cast<int>(plan.format.active_bins().size())),
       d_edge(std::max(plan.bandwidth / 2, 2 * band_width)),
+      d_half_power_edge(std::min(d_edge, 0.5 / plan.oversampling)),
       d_max_cfo(plan.max_frequency)
 {
     for (const int slot : plan.format.pilot_slots())
@@ -71,11 +74,25 @@ bool signal_mask::is_near_pilot(double frequency) const
 }
 
 /*! Whatever is the same in every block has its lines at multiples of the block rate. */
-bool signal_mask::share_block_rate(const spectral_line& a, const spectral_line& b, int bins) const
+bool signal_mask::is_in_comb(const spectral_line& line,
+                             const std::vector<spectral_line>& others,
+                             int bins) const
 {
-    const double spacing = std::abs(a.frequency - b.frequency);
-    const double tolerance = 0.4 / bins + spacing * sync::max_clock_offset / 2;
-    return spacing > tolerance && std::abs(std::remainder(spacing, 1.0 / d_total)) < tolerance;
+    // Any two tones are so spaced in about one case of a hundred, so it takes three. Two pilots
+    // may show as only two lines: in a short spectrum, or if they have whole cycles in a block.
+    const bool is_short = bins < sidelobe_blocks * d_total;
+    int evidence = 0;
+    for (const spectral_line& other : others) {
+        const double spacing = std::abs(line.frequency - other.frequency);
+        const double tolerance = 0.4 / bins + spacing * sync::max_clock_offset / 2;
+        const auto fits = [&](int period) {
+            return std::abs(std::remainder(spacing, 1.0 / period)) < tolerance;
+        };
+        const bool is_dc = std::abs(other.frequency) * bins < 0.5;
+        if (!is_dc && spacing > tolerance && fits(d_total))
+            evidence += d_is_ofdm && (is_short || fits(d_body)) ? 2 : 1;
+    }
+    return evidence >= 2;
 }
 
 std::vector<spectral_line> signal_mask::foreign_lines(const periodogram& spectrum) const
@@ -95,15 +112,10 @@ std::vector<spectral_line> signal_mask::foreign_lines(const periodogram& spectru
     }
     if (weak.size() > max_weak_tones || (d_is_ofdm && spectrum.size() < resolving_bins * d_body))
         return foreign;
-    for (const spectral_line& line : weak) {
-        const auto is_sibling = [&](const spectral_line& other) {
-            const bool is_dc = std::abs(other.frequency) * spectrum.size() < 0.5;
-            return !is_dc && share_block_rate(line, other, spectrum.size());
-        };
+    for (const spectral_line& line : weak)
         if (line.is_certain && line.power > harmless && !is_near_pilot(line.frequency) &&
-            std::none_of(weak.begin(), weak.end(), is_sibling))
+            !is_in_comb(line, weak, spectrum.size()))
             foreign.push_back(line);
-    }
     return foreign;
 }
 
@@ -116,21 +128,21 @@ double signal_mask::placement::beyond_edge(int band) const
 /*! A signal that covers DC at any CFO lies where its band takes in the least empty spectrum. */
 signal_mask::placement signal_mask::place_signal(const std::vector<double>& densities) const
 {
-    if (d_max_cfo > d_edge - 4 * band_width)
+    if (d_max_cfo > d_half_power_edge - 4 * band_width)
         return {0, d_edge, d_max_cfo};
     std::vector<double> middle;
     for (int band = 0; band < band_count; ++band)
-        if (distance_from_dc(band) < d_edge - d_max_cfo)
+        if (distance_from_dc(band) < d_half_power_edge - d_max_cfo)
             middle.push_back(densities[band]);
     const auto median = middle.begin() + static_cast<long>(middle.size() / 2);
     std::nth_element(middle.begin(), median, middle.end());
     std::array<double, band_count> emptiness{};
     for (int band = 0; band < band_count; ++band)
-        if (densities[band] < *median && distance_from_dc(band) >= d_edge - d_max_cfo)
+        if (densities[band] < *median)
             emptiness[band] = std::log(*median / std::max(densities[band], 1e-3 * *median));
 
     const int reach = static_cast<int>(d_max_cfo * band_count + 0.5);
-    const int half = static_cast<int>(d_edge * band_count);
+    const int half = static_cast<int>(d_half_power_edge * band_count);
     int best = 0;
     double least = INFINITY;
     for (int shift = -reach; shift <= reach; ++shift) {
@@ -149,7 +161,7 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
 band_set
 signal_mask::hump_at(const std::vector<double>& densities, int top, const placement& signal)
 {
-    const double deepest = -std::min(signal.slack + 2 * band_width, signal.edge - band_width);
+    const double deepest = -std::min(signal.slack + 4 * band_width, signal.edge - band_width);
     band_set hump;
     hump.set(top);
     for (const int direction : {-1, 1}) {
@@ -158,7 +170,7 @@ signal_mask::hump_at(const std::vector<double>& densities, int top, const placem
             lowest = std::min(lowest, densities[wrapped(band + direction)]);
         if (densities[top] <= min_prominence * lowest)
             return {};
-        for (int band = top + direction; signal.beyond_edge(band) > 0; band += direction) {
+        for (int band = top + direction; signal.beyond_edge(band) > deepest; band += direction) {
             const double density = densities[wrapped(band)];
             const bool is_raised = density > 2 * lowest;
             // Where the signal may reach, the neighbour's skirt is left standing.

@@ -40,7 +40,8 @@ private:
     double subcarrier_power(const periodogram& spectrum,
                             const std::vector<spectral_line>& lines) const;
     bool is_near_pilot(double frequency) const;
-    bool share_block_rate(const spectral_line& a, const spectral_line& b, int bins) const;
+    bool
+    is_in_comb(const spectral_line& line, const std::vector<spectral_line>& others, int bins) const;
     placement place_signal(const std::vector<double>& densities) const;
 
     bool d_is_ofdm;
@@ -48,6 +49,7 @@ private:
     int d_total;
     int d_subcarriers;
     double d_edge; // of the band, with no CFO
+    double d_half_power_edge;
     double d_max_cfo;
     std::vector<double> d_pilots;
 };

@@ -10,6 +10,16 @@ namespace {
 constexpr double max_power = 1e24;
 // What rounding leaves of a tone is not another one.
 constexpr double rounding_share = 1e-7;
+// In radians per hop: tracks that are this close are reviewed together.
+constexpr double partner_distance = 1.0;
+
+/*! The readings less a steady tone. */
+std::vector<tone_reading> without(std::vector<tone_reading> readings, const tone_fit& tone)
+{
+    for (std::size_t hop = 0; hop < readings.size(); ++hop)
+        readings[hop].value -= tone.value * std::polar(1.0, tone.frequency * hop);
+    return readings;
+}
 
 } // namespace
 
@@ -30,8 +40,10 @@ void tone_canceller::follow(const gr_complex* samples, std::int64_t held)
     std::copy_n(samples, d_hop, residual(hop));
     const double power = energy(samples, d_hop) / d_hop;
     d_powers[slot(hop)] = power < max_power ? power : 0;
-    if (!d_tracks.empty())
+    if (!d_tracks.empty()) {
         run_tracks(hop, held);
+        review_tracks(held);
+    }
     if (!(power < max_power))
         std::fill_n(residual(hop), d_hop, 0);
 }
@@ -52,6 +64,41 @@ void tone_canceller::run_tracks(std::int64_t hop, std::int64_t held)
             track.update(samples, power, lag);
 }
 
+void tone_canceller::review_tracks(std::int64_t held)
+{
+    for (std::size_t index = 0; index < d_tracks.size(); ++index)
+        if (d_tracks[index].is_due_for_review())
+            review(index, held);
+}
+
+/*! Two tones that are closer than a bin beat, and need a wide loop. Apart, they need narrow ones.
+ */
+void tone_canceller::review(std::size_t index, std::int64_t held)
+{
+    auto first = d_tracks.begin() + static_cast<std::ptrdiff_t>(index);
+    auto second = std::find_if(d_tracks.begin(), d_tracks.end(), [&](const tone_track& other) {
+        const double distance = std::remainder(other.frequency() - first->frequency(), 1.0);
+        return &other != &*first && !other.has_ended() &&
+               std::abs(distance) * two_pi * d_hop < partner_distance;
+    });
+    if (second < first)
+        std::swap(first, second);
+    const bool has_partner = second != d_tracks.end();
+    if (!has_partner && d_tracks.size() == max_tracks)
+        return;
+    const std::vector<tone_reading> readings = first->readings(has_partner ? &*second : nullptr);
+    const auto pair = search_pair(readings, first->radians_per_hop());
+    if (!pair)
+        return;
+    const auto& [a, b] = *pair;
+    tone_track other = first->successor(b, without(readings, a), held);
+    *first = first->successor(a, without(readings, b), held);
+    if (has_partner)
+        *second = std::move(other);
+    else
+        d_tracks.push_back(std::move(other));
+}
+
 void tone_canceller::measure(periodogram& spectrum) const
 {
     std::vector<const gr_complex*> hops;
@@ -65,7 +112,7 @@ bool tone_canceller::is_followed(const spectral_line& line, int hops) const
     return std::any_of(d_tracks.begin(), d_tracks.end(), [&](const tone_track& track) {
         const double bins = std::remainder(line.frequency - track.frequency(), 1.0) * hops * d_hop;
         return line.power < rounding_share * track.power() ||
-               (!track.has_ended() && std::abs(bins) < 0.5);
+               (!track.has_ended() && std::abs(bins) < (track.is_wide() ? 2.5 : 0.5));
     });
 }
 
@@ -99,6 +146,7 @@ bool tone_canceller::add_tones(const std::vector<spectral_line>& lines, int hops
         return false;
     for (std::int64_t hop = first; hop < d_hops; ++hop)
         run_tracks(hop, held);
+    review_tracks(held);
     return true;
 }
 

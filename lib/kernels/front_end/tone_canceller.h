@@ -34,6 +34,8 @@ private:
     static std::size_t slot(std::int64_t hop) { return hop % history_hops; }
     gr_complex* residual(std::int64_t hop) { return &d_residual[slot(hop) * d_hop]; }
     void run_tracks(std::int64_t hop, std::int64_t held);
+    void review(std::size_t index, std::int64_t held);
+    void review_tracks(std::int64_t held);
     std::optional<tone_track> start_track(double frequency, std::int64_t first);
     bool is_followed(const spectral_line& line, int hops) const;
 

@@ -29,6 +29,7 @@ void step(std::array<double, 3>& state)
 
 tone_loop::tone_loop(const loop_design& design, const tone_fit& fit)
     : d_design(design),
+      d_first_power(std::norm(fit.value)),
       d_amplitude(std::abs(fit.value)),
       d_amplitude_variance(fit_distrust * fit.noise / 2 / fit.hops +
                            square(fit_phase_error * d_amplitude)),
@@ -126,8 +127,10 @@ void tone_loop::advance(double usual_noise, int lag)
     const double rate = square(d_design.frequency_bandwidth);
     d_amplitude_variance += usual_noise / 2 * square(d_design.phase_bandwidth);
     p[0][0] += variance * square(d_design.phase_bandwidth);
-    p[1][1] += variance * rate * rate;
-    p[2][2] += d_design.follows_drift ? variance * rate * rate * rate : 0;
+    // In a fade the phase may jump, but the frequency must not run away.
+    const double steady = std::min(variance, usual_noise / 2 / d_first_power);
+    p[1][1] += steady * rate * rate;
+    p[2][2] += d_design.follows_drift ? steady * rate * rate * rate : 0;
 }
 
 std::complex<double> tone_loop::smoothed(int age) const

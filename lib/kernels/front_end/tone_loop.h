@@ -66,6 +66,7 @@ private:
     double phase_noise(double noise) const;
 
     loop_design d_design;
+    double d_first_power;
     double d_amplitude;
     double d_amplitude_variance;
     vector d_state;

@@ -9,6 +9,12 @@ namespace {
 constexpr double edge_evidence = 8;
 // Fewer readings give no frequency.
 constexpr int min_hops = 3;
+// In radians per hop. Tones that are further apart show as two lines in any survey.
+constexpr double widest_pair = 1.6;
+// In bins. Closer tones get large amplitudes that cancel.
+constexpr double closest_pair = 0.2;
+// Of the readings' variance, which is that of a flat spectrum: an echo can raise it twofold.
+constexpr double max_pair_misfit = 3;
 
 /*! The readings from `first` up to `end`. */
 struct span {
@@ -96,7 +102,94 @@ bool is_silent(const readings_type& readings, span hops, double tone_power)
     return excess < 0;
 }
 
+/*! The least-squares fit of two tones at given frequencies. */
+struct pair_fit {
+    std::array<double, 2> frequencies;
+    std::array<std::complex<double>, 2> values{};
+    double likelihood = 0;
+
+    pair_fit(const readings_type& readings, double first, double second)
+        : frequencies{first, second}
+    {
+        const span all{0, static_cast<int>(readings.size())};
+        if (std::abs(second - first) * all.length() < closest_pair * two_pi)
+            return;
+        const weighted_sum a = sum_over(readings, all, first), b = sum_over(readings, all, second);
+        weighted_sum overlap;
+        const std::complex<double> step = std::polar(1.0, second - first);
+        std::complex<double> beat = 1;
+        for (const tone_reading& reading : readings) {
+            overlap.add(beat, reading.noise);
+            beat *= step;
+        }
+        const double determinant = a.weight * a.weight - std::norm(overlap.sum);
+        if (!(determinant > 1e-3 * a.weight * a.weight))
+            return;
+        values = {(a.weight * a.sum - overlap.sum * b.sum) / determinant,
+                  (a.weight * b.sum - std::conj(overlap.sum) * a.sum) / determinant};
+        likelihood = (std::conj(a.sum) * values[0] + std::conj(b.sum) * values[1]).real();
+    }
+};
+
+/*! Climbs by moving either tone, both together, or both apart, in ever smaller steps. */
+pair_fit refined(const readings_type& readings, pair_fit best)
+{
+    constexpr int halvings = 8, most_moves = 6;
+    constexpr int moves[][2] = {{1, 0}, {-1, 0},  {0, 1},  {0, -1},
+                                {1, 1}, {-1, -1}, {1, -1}, {-1, 1}};
+    double step = pi / 2 / static_cast<double>(readings.size());
+    for (int round = 0; round < halvings; ++round, step /= 2)
+        for (int count = 0; count < most_moves; ++count) {
+            const pair_fit from = best;
+            for (const auto& move : moves) {
+                const pair_fit next(readings, from.frequencies[0] + move[0] * step,
+                                    from.frequencies[1] + move[1] * step);
+                best = next.likelihood > best.likelihood ? next : best;
+            }
+            if (best.likelihood == from.likelihood)
+                break;
+        }
+    return best;
+}
+
 } // namespace
+
+std::optional<std::array<tone_fit, 2>> search_pair(std::vector<tone_reading> readings,
+                                                   double nominal)
+{
+    const span all{0, static_cast<int>(readings.size())};
+    shift_down(readings, nominal);
+    const double step = pi / all.length();
+    const int reach = static_cast<int>(widest_pair / step);
+    double strongest = 0, single = 0;
+    for (int index = -reach; index <= reach; ++index) {
+        const double likelihood = sum_over(readings, all, index * step).likelihood();
+        if (likelihood > single) {
+            single = likelihood;
+            strongest = index * step;
+        }
+    }
+    pair_fit best(readings, strongest, strongest);
+    for (int index = -reach; index <= reach; ++index) {
+        const pair_fit next(readings, strongest, strongest + index * step);
+        best = next.likelihood > best.likelihood ? next : best;
+    }
+    best = refined(readings, best);
+
+    double total = 0;
+    for (const tone_reading& reading : readings)
+        total += reading.noise > 0 ? std::norm(reading.value) / reading.noise : 0;
+    shift_down(readings, strongest);
+    const weighted_sum one = sum_over(readings, all, best_frequency(readings, all));
+    const double misfit = total - best.likelihood;
+    // The readings of a loop that follows a beat are themselves off by some percent.
+    if (misfit > max_pair_misfit * all.length() + 1e-3 * total ||
+        best.likelihood - one.likelihood() < 2 * misfit + edge_evidence)
+        return {};
+    const double noise = all.length() / one.weight;
+    return {{tone_fit{best.values[0], nominal + best.frequencies[0], all.length(), noise},
+             tone_fit{best.values[1], nominal + best.frequencies[1], all.length(), noise}}};
+}
 
 std::optional<tone_sighting> search_tone(std::vector<tone_reading> readings, double nominal)
 {

@@ -7,12 +7,6 @@
 
 namespace gr::blindchan::interference {
 
-/*! What one hop holds at a frequency. */
-struct tone_reading {
-    std::complex<double> value;
-    double noise; //!< its variance; 0 for a hop with no valid samples
-};
-
 struct tone_sighting {
     tone_fit fit;
     int first; //!< the reading at which a track should start
@@ -25,5 +19,12 @@ struct tone_sighting {
  * of the readings in radians per hop. None if the readings do not bear one out.
  */
 std::optional<tone_sighting> search_tone(std::vector<tone_reading> readings, double nominal);
+
+/*!
+ * Two steady tones near `nominal` that explain the readings down to their noise, where one does
+ * not. They may be as close as a fifth of a bin.
+ */
+std::optional<std::array<tone_fit, 2>> search_pair(std::vector<tone_reading> readings,
+                                                   double nominal);
 
 } // namespace gr::blindchan::interference

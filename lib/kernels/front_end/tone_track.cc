@@ -10,6 +10,7 @@ constexpr loop_design designs[] = {
     {1.0 / 32, 1.0 / 32, true},      {1.0 / 8, 1.0 / 8, true},     {1.0 / 4, 1.0 / 32, false},
     {1.0, 1.0 / 8, false},
 };
+constexpr std::size_t first_wide = 4;
 constexpr double cost_memory = 128; // hops
 constexpr double noise_memory = 32;
 
@@ -18,6 +19,11 @@ constexpr double wider_loop_evidence = 5;
 constexpr double lost_loop_evidence = 40;
 constexpr double restart_handicap = 8;
 constexpr double absence_evidence = 16;
+// No single hop gives more, since a tone that beats with another passes through zero.
+constexpr double most_absence_per_hop = 11;
+
+constexpr int fewest_reviewed = 12; // hops
+constexpr int most_reviewed = 64;
 
 // A tone within three standard deviations of nothing for this long has faded away.
 constexpr int max_faint_hops = 8;
@@ -33,6 +39,7 @@ tone_track::tone_track(int hop, const tone_fit& fit, std::int64_t first, bool ha
       d_first(first),
       d_first_whole(first + (has_onset ? onset_hops : 0)),
       d_next(first),
+      d_next_review(first + fewest_reviewed),
       d_last_seen(first)
 {
     for (const loop_design& design : designs)
@@ -57,46 +64,103 @@ void tone_track::update(gr_complex* residual, double power, int lag)
 {
     const std::complex<double> predicted = best().prediction();
     if (power == 0 || d_next < d_first_whole) {
-        for (tone_loop& loop : d_loops)
-            loop.update(loop.prediction(), distrust * d_usual_noise, d_usual_noise, lag);
-        ++d_next;
+        learn({predicted, 0}, lag);
         return;
     }
     const std::complex<double> error = d_oscillator.read(residual);
     // Single precision leaves some noise on any tone.
-    const double noise = std::max({power - std::norm(error), 1e-4 * power, 1e-10 * this->power()}) /
-                         d_oscillator.size();
-    if (is_gone(predicted + error, noise)) {
+    const double rest = std::max({power - std::norm(error), 1e-4 * power, 1e-10 * this->power()});
+    const tone_reading reading{predicted + error, rest / d_oscillator.size()};
+    const bool seems_gone = weigh_absence(reading) > most_absence_per_hop / 2;
+    if (d_absence > absence_evidence || d_faint_hops > max_faint_hops)
         d_last = d_last_seen + 1;
+    if (seems_gone || has_ended()) {
+        // The loops coast, so that the next hop is judged against the same tone.
+        learn({predicted, 0}, lag);
         d_oscillator.subtract(residual, -predicted);
         return;
     }
-    // The limit keeps an impulse from widening the loops for long.
-    d_usual_noise += (std::min(noise, 16 * d_usual_noise) - d_usual_noise) / noise_memory;
-    double best_miss = 0;
-    for (std::size_t i = 0; i < d_loops.size(); ++i) {
-        const double miss = d_loops[i].update(predicted + error, noise, d_usual_noise, lag) / noise;
-        d_costs[i] += miss - d_costs[i] / cost_memory;
-        best_miss = i == d_best ? miss : best_miss;
-    }
-    d_colour += (std::min(best_miss, 8 * d_colour) - d_colour) / noise_memory;
-    d_colour = std::max(d_colour, 1.0);
-    choose_loop();
-    ++d_next;
+    learn(reading, lag);
     // Otherwise two wide loops at one frequency would both correct the same error.
     if (d_best > 0)
         d_oscillator.subtract(residual, best().smoothed(0) - predicted);
 }
 
-bool tone_track::is_gone(std::complex<double> reading, double noise)
+/*! Page's test of no tone against the predicted one. \returns this hop's evidence */
+double tone_track::weigh_absence(const tone_reading& reading)
 {
-    // Page's test of no tone against the predicted one.
-    const double evidence = std::norm(reading - best().prediction()) - std::norm(reading);
-    d_absence = std::max(0.0, d_absence + evidence / (noise * d_colour));
+    const double present =
+        std::norm(reading.value - best().prediction()) / (reading.noise * d_colour);
+    const double absent = std::norm(reading.value) / (reading.noise * std::min(d_colour, 2.0));
+    const double evidence = std::min(present, most_absence_per_hop) - absent;
+    d_absence = std::max(0.0, d_absence + evidence);
     d_faint_hops = power() < 9 * best().amplitude_variance() ? d_faint_hops + 1 : 0;
     if (d_absence == 0)
         d_last_seen = d_next;
-    return d_absence > absence_evidence || d_faint_hops > max_faint_hops;
+    return evidence;
+}
+
+void tone_track::learn(const tone_reading& reading, int lag)
+{
+    d_history.push_back({reading, best().prediction()});
+    if (d_history.size() > most_reviewed)
+        d_history.pop_front();
+    ++d_next;
+    if (reading.noise == 0) {
+        for (tone_loop& loop : d_loops)
+            loop.update(loop.prediction(), distrust * d_usual_noise, d_usual_noise, lag);
+        return;
+    }
+    // The limits keep an impulse from widening the loops for long.
+    d_usual_noise += (std::min(reading.noise, 16 * d_usual_noise) - d_usual_noise) / noise_memory;
+    for (std::size_t i = 0; i < d_loops.size(); ++i) {
+        const double miss =
+            d_loops[i].update(reading.value, reading.noise, d_usual_noise, lag) / reading.noise;
+        d_costs[i] += miss - d_costs[i] / cost_memory;
+        if (i == d_best)
+            d_colour += (std::min(miss, 8 * d_colour) - d_colour) / noise_memory;
+    }
+    d_colour = std::max(d_colour, 1.0);
+    choose_loop();
+}
+
+bool tone_track::is_wide() const
+{
+    return d_best >= first_wide || d_history.empty();
+}
+
+bool tone_track::is_due_for_review()
+{
+    if (has_ended() || d_next < d_next_review || !is_wide())
+        return false;
+    d_next_review = d_next + std::min<std::int64_t>((d_next - d_first) / 2, most_reviewed);
+    return true;
+}
+
+std::vector<tone_reading> tone_track::readings(const tone_track* partner) const
+{
+    const std::size_t count =
+        std::min(d_history.size(), (partner ? partner : this)->d_history.size());
+    std::vector<tone_reading> latest;
+    for (auto back = static_cast<std::ptrdiff_t>(count); back > 0; --back) {
+        latest.push_back(d_history.end()[-back].reading);
+        if (partner)
+            latest.back().value += partner->d_history.end()[-back].predicted;
+    }
+    return latest;
+}
+
+tone_track tone_track::successor(const tone_fit& fit,
+                                 const std::vector<tone_reading>& readings,
+                                 std::int64_t held) const
+{
+    const std::int64_t first = d_next - static_cast<std::int64_t>(readings.size());
+    tone_track next(d_oscillator.size(), fit, first, first == d_first && d_first_whole > d_first);
+    for (const tone_reading& reading : readings)
+        next.learn(reading, static_cast<int>(std::max<std::int64_t>(next.d_next - held, 0)));
+    next.d_last_seen = d_next - 1;
+    next.d_next_review = d_next + fewest_reviewed;
+    return next;
 }
 
 void tone_track::choose_loop()

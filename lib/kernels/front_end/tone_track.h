@@ -5,12 +5,19 @@
 #include "kernels/front_end/tone_loop.h"
 
 #include <cstdint>
+#include <deque>
 #include <limits>
 
 namespace gr::blindchan::interference {
 
 /*! Hops in which a tone that has just appeared may start. Its loops do not trust them. */
 constexpr int onset_hops = 2;
+
+/*! What one hop holds at a frequency. */
+struct tone_reading {
+    std::complex<double> value;
+    double noise; //!< its variance; 0 for a hop that does not count
+};
 
 /*!
  * Follows one tone from its start to its end. A loop takes away the signal within its bandwidth
@@ -33,22 +40,41 @@ public:
     /*! Subtracts the best estimate from a hop of the input, if the tone was on. */
     void clean(gr_complex* samples, std::int64_t hop);
 
+    /*! Whether it is time to ask if a tone that no narrow loop can follow is really two. */
+    bool is_due_for_review();
+    /*! The latest readings. With a partner that is updated after it, those of both tones. */
+    std::vector<tone_reading> readings(const tone_track* partner) const;
+    /*! A track to take its place, which has learnt from these latest readings. */
+    tone_track successor(const tone_fit& fit,
+                         const std::vector<tone_reading>& readings,
+                         std::int64_t held) const;
+
+    /*! Whether its loop also takes in what lies some bins of a survey away. */
+    bool is_wide() const;
     bool has_ended() const { return d_last != never; }
     bool ended_before(std::int64_t hop) const { return d_last < hop; }
     /*! Cycles per sample. */
     double frequency() const;
+    double radians_per_hop() const { return best().frequency(); }
     double power() const { return best().power(); }
 
 private:
+    struct past_hop {
+        tone_reading reading;
+        std::complex<double> predicted;
+    };
+
     static constexpr std::int64_t never = std::numeric_limits<std::int64_t>::max();
 
     const tone_loop& best() const { return d_loops[d_best]; }
-    bool is_gone(std::complex<double> reading, double noise);
+    double weigh_absence(const tone_reading& reading);
+    void learn(const tone_reading& reading, int lag);
     void choose_loop();
 
     hop_oscillator d_oscillator;
     std::vector<tone_loop> d_loops; // the narrowest first
     std::vector<double> d_costs;    // recent squared prediction errors, in expected variances
+    std::deque<past_hop> d_history;
     std::size_t d_best = 0;
     double d_usual_noise;
     double d_colour = 1; // the noise at this frequency against the mean over the band
@@ -57,6 +83,7 @@ private:
     std::int64_t d_first;
     std::int64_t d_first_whole;
     std::int64_t d_next;
+    std::int64_t d_next_review;
     std::int64_t d_last_seen;
     std::int64_t d_last = never;
 };
