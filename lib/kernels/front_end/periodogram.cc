@@ -16,6 +16,8 @@ constexpr double faint_evidence = 4.5;
 constexpr double certain_evidence = 14;
 // Of a group's mean, below which a peak cannot be even a faint line and is not examined.
 constexpr float candidate_ratio = 9;
+// The same for its own group, which five tones may share.
+constexpr float own_group_ratio = 2.5F;
 // Bins to each side of a peak that belong to it.
 constexpr int main_lobe = 2;
 // Tukey's window with this much taper at each end keeps 90% of a tone's gain over the noise.
@@ -103,8 +105,20 @@ double periodogram::level_beside(int peak, int direction) const
     return std::accumulate(side.begin(), end, 0.0) / static_cast<double>(end - side.begin());
 }
 
+/*! A quick test that spares the median. Beside even a faint line, half of the bins are so low. */
+bool periodogram::is_crowded(int peak, int direction) const
+{
+    const float low = bin(peak) / candidate_ratio;
+    int higher = 0;
+    for (int i = 0; i < group; ++i)
+        higher += bin(peak + direction * (main_lobe + 1 + i)) > low ? 1 : 0;
+    return higher > group / 2;
+}
+
 void periodogram::examine(int peak, std::vector<spectral_line>& lines) const
 {
+    if (is_crowded(peak, -1) || is_crowded(peak, 1))
+        return;
     // The higher side counts, or the edge of a band would pass for a line.
     const double level = std::max(level_beside(peak, -1), level_beside(peak, 1));
     const double chance = std::log(size());
@@ -132,7 +146,7 @@ std::vector<spectral_line> periodogram::lines() const
         // A line raises the mean of its own group, and of one beside it if it lies between them.
         const float before = d_means[(index - 1) & (groups - 1)];
         const float after = d_means[(index + 1) & (groups - 1)];
-        const float least = candidate_ratio * std::min({before, after, d_means[index]});
+        const float least = std::max(candidate_ratio * std::min({before, after, d_means[index]}), own_group_ratio * d_means[index]);
         if (!(d_peaks[index] > least))
             continue;
         for (int peak = index * group; peak < (index + 1) * group; ++peak)

@@ -33,6 +33,7 @@ public:
 private:
     float bin(int index) const { return d_bins[index & (size() - 1)]; }
     double level_beside(int peak, int direction) const;
+    bool is_crowded(int peak, int direction) const;
     void examine(int peak, std::vector<spectral_line>& lines) const;
 
     dft d_dft;
