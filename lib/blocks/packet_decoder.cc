@@ -49,6 +49,7 @@ pmt::pmt_t to_dict(const packet_status& status)
     return dict_of({
         {"receiving", pmt::from_bool(status.receiving)},
         {"failure", pmt::intern(failure)},
+        {"spectrum_inverted", pmt::from_bool(status.spectrum_inverted)},
         {"packets", pmt::from_uint64(status.packets)},
         {"bytes", pmt::from_uint64(status.bytes)},
         {"lost_packets", pmt::from_uint64(status.lost_packets)},

@@ -30,6 +30,10 @@ def transmission(name, code=None, packets=PACKETS):
     return waveform, data, samples / np.sqrt(np.mean(abs(samples) ** 2))
 
 
+def swapped(samples):
+    return samples.imag + 1j * samples.real
+
+
 class Scene:
     """The signal with a random echo, start and CFO. Each method gives something to add to it."""
 

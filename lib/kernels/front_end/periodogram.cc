@@ -146,7 +146,8 @@ std::vector<spectral_line> periodogram::lines() const
         // A line raises the mean of its own group, and of one beside it if it lies between them.
         const float before = d_means[(index - 1) & (groups - 1)];
         const float after = d_means[(index + 1) & (groups - 1)];
-        const float least = std::max(candidate_ratio * std::min({before, after, d_means[index]}), own_group_ratio * d_means[index]);
+        const float least = std::max(candidate_ratio * std::min({before, after, d_means[index]}),
+                                     own_group_ratio * d_means[index]);
         if (!(d_peaks[index] > least))
             continue;
         for (int peak = index * group; peak < (index + 1) * group; ++peak)

@@ -123,6 +123,7 @@ void coded_reader::accept(packet_listener& output)
     for (std::size_t segment = middle; segment == middle || (segment + 1) * segment_bits <= end;
          ++segment)
         d_decoder.trust(segment);
+    output.on_sideband(d_decoder.is_mirrored());
     if (d_gap_start < d_cursor) {
         packet_copy packet;
         d_check.deliver(packet);

@@ -17,6 +17,8 @@ public:
     virtual ~packet_listener() = default;
     /*! The header and the payload of a packet that passed its check. */
     virtual void on_packet(const std::uint8_t* body, std::size_t length) = 0;
+    /*! Comes before packets: whether they were found with the spectrum inverted. */
+    virtual void on_sideband(bool /*is_inverted*/) {}
     /*! So many bits held no packet. */
     virtual void on_skipped(std::size_t /*bits*/) {}
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/packets/packet_reader.h"
 
+#include "kernels/packets/mirror.h"
 #include "kernels/packets/packet_format.h"
 
 #include <numeric>
@@ -11,13 +12,36 @@ namespace {
 // A packet that fails costs one pass over the held blocks for each other rotation, so hold few.
 constexpr std::size_t batch_symbols = 8192;
 
+/*! [decision] that on the conjugate of its point. */
+std::vector<bit_mapper::decision> conjugates_of(const bit_mapper& mapper)
+{
+    const block_format& format = mapper.format();
+    const std::size_t length = format.data_len();
+    std::vector<gr_complex> blocks(2 * length);
+    std::vector<bit_mapper::decision> decided(2 * length), conjugates;
+    for (std::size_t point = 0; point < format.constellation().points().size(); ++point) {
+        for (std::size_t position = 0; position < length; ++position) {
+            const auto& points = format.slot_alphabet(format.data_slots()[position])->points();
+            blocks[position] = points[point % points.size()];
+            blocks[length + position] = std::conj(blocks[position]);
+        }
+        mapper.decide(blocks.data(), 2, decided.data());
+        for (std::size_t position = 0; position < length; ++position) {
+            conjugates.resize(std::max<std::size_t>(conjugates.size(), decided[position] + 1));
+            conjugates[decided[position]] = decided[length + position];
+        }
+    }
+    return conjugates;
+}
+
 } // namespace
 
 packet_reader::packet_reader(const block_format& format)
     : d_mapper(format),
       d_block_bits(format.bits_per_block()),
       d_block_symbols(format.data_len()),
-      d_packed(format.symmetry())
+      d_conjugates(conjugates_of(d_mapper)),
+      d_packed(2 * format.symmetry())
 {
 }
 
@@ -78,6 +102,7 @@ void packet_reader::search(bool is_last, packet_listener& output)
         }
         if (found == verdict::packet) {
             d_cursor += d_check.bits();
+            output.on_sideband(2 * d_rotation >= d_packed.size());
             d_check.deliver(output);
         } else {
             d_cursor += step;
@@ -86,13 +111,26 @@ void packet_reader::search(bool is_last, packet_listener& output)
     }
 }
 
+void packet_reader::pack(std::size_t rotation)
+{
+    const std::size_t rotations = d_packed.size() / 2;
+    std::vector<bit_mapper::decision> mirrored;
+    if (rotation >= rotations) {
+        mirrored.resize(d_held_blocks * d_block_symbols);
+        for (std::size_t i = 0; i < mirrored.size(); ++i)
+            mirrored[i] = d_conjugates[d_decisions[i]];
+        mirror_order(d_mapper.format(), mirrored);
+    }
+    d_packed[rotation].resize(d_mapper.bytes_of(d_held_blocks) + packet_check::overhang);
+    d_mapper.pack((rotation < rotations ? d_decisions : mirrored).data(), d_held_blocks,
+                  static_cast<int>(rotation % rotations), d_packed[rotation].data());
+}
+
 packet_reader::verdict packet_reader::try_rotation(std::size_t rotation)
 {
     std::vector<std::uint8_t>& bytes = d_packed[rotation];
-    if (bytes.empty()) {
-        bytes.resize(d_mapper.bytes_of(d_held_blocks) + packet_check::overhang);
-        d_mapper.pack(d_decisions.data(), d_held_blocks, static_cast<int>(rotation), bytes.data());
-    }
+    if (bytes.empty())
+        pack(rotation);
     const verdict found = d_check.examine(bytes.data(), d_cursor, held_bits(), false);
     if (found == verdict::packet)
         d_rotation = rotation;

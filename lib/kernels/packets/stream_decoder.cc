@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/packets/stream_decoder.h"
 
+#include "kernels/packets/mirror.h"
 #include "kernels/packets/packet_check.h"
 
 #include <algorithm>
@@ -143,10 +144,13 @@ stream_decoder::attempt stream_decoder::decode_mapped(block_range blocks,
 stream_decoder::attempt stream_decoder::decode_refitted(block_range known,
                                                         const std::uint8_t* bits,
                                                         unsigned state,
-                                                        block_range wanted)
+                                                        block_range wanted,
+                                                        bool is_mirrored)
 {
     d_sent.resize(known.size() * d_variances.size());
     d_code.encode(bits, known.size(), d_sent.data(), state);
+    if (is_mirrored)
+        mirror(d_format, d_sent);
     const auto in_burst = [this](block_range held) {
         return block_range{d_first_block + held.first, d_first_block + held.end};
     };
@@ -154,6 +158,8 @@ stream_decoder::attempt stream_decoder::decode_refitted(block_range known,
         d_refitter->equalize_again(in_burst(known), d_sent.data(), in_burst(wanted));
     if (!symbols)
         return {};
+    if (is_mirrored)
+        mirror(d_format, *symbols);
     attempt decoded = decode(std::move(*symbols));
     decoded.is_refitted = true;
     return decoded;
@@ -174,7 +180,7 @@ stream_decoder::attempt stream_decoder::refit(attempt best, block_range blocks, 
         std::copy(best.bits.begin(), best.bits.end(),
                   &bits[(blocks.first - both.first) * block_bits]);
         const unsigned state = both.first < blocks.first ? state_before(both.first) : best.state;
-        attempt next = decode_refitted(both, bits.data(), state, blocks);
+        attempt next = decode_refitted(both, bits.data(), state, blocks, best.mapping.is_mirrored);
         const bool goes_on = next.misfit < useful_step * best.misfit && next.bits != best.bits;
         if (next.misfit < best.misfit) {
             next.mapping = std::move(best.mapping);
@@ -192,7 +198,7 @@ stream_decoder::attempt stream_decoder::decode_from_neighbour(std::size_t segmen
     const block_range known = blocks_of(neighbour);
     const block_range blocks = with_margins(segment);
     attempt predicted = decode_refitted(known, &d_bits[known.first * d_code.data_bits()],
-                                        state_before(known.first), blocks);
+                                        state_before(known.first), blocks, d_mapping.is_mirrored);
     predicted.mapping = d_mapping;
     const bool is_adjacent = known.first <= blocks.end && blocks.first <= known.end;
     return refit(std::move(predicted), blocks,
@@ -207,7 +213,7 @@ stream_decoder::attempt stream_decoder::search(std::size_t segment)
     const block_range sample{blocks.end - sampled, blocks.end};
     const attempt usual = decode_mapped(sample, d_mapping);
     const std::vector<symbol_mapping> mappings =
-        rarer_mappings(d_mapping.shift, usual.symbols.variances.data(), d_code);
+        rarer_mappings(d_mapping, usual.symbols.variances.data(), d_code);
     std::vector<std::pair<float, std::size_t>> ranks;
     for (std::size_t i = 0; i < mappings.size(); ++i)
         ranks.emplace_back(decode_mapped(sample, mappings[i]).misfit, i);
@@ -262,7 +268,8 @@ bool stream_decoder::improve(std::size_t segment,
     if (!is_convincing(best))
         return false;
     if (d_refitter != nullptr && d_format.is_ofdm() && best.mapping.shift != 0) {
-        d_refitter->correct_frequency(std::exchange(best.mapping.shift, 0));
+        const int shift = std::exchange(best.mapping.shift, 0);
+        d_refitter->correct_frequency(best.mapping.is_mirrored ? -shift : shift);
         best = refit(std::move(best), blocks, {blocks.first, blocks.first});
     }
     return true;

@@ -22,6 +22,7 @@ public:
     stream_decoder(const block_format& format, const std::string& rate, channel_refitter* refitter);
 
     const block_code& code() const { return d_code; }
+    bool is_mirrored() const { return d_mapping.is_mirrored; }
     std::size_t segment_blocks() const { return d_segment_blocks; }
     std::size_t segment_bits() const { return d_segment_blocks * d_code.data_bits(); }
 
@@ -72,7 +73,8 @@ private:
     attempt decode_refitted(block_range known,
                             const std::uint8_t* bits,
                             unsigned state,
-                            block_range wanted);
+                            block_range wanted,
+                            bool is_mirrored);
     bool is_convincing(const attempt& decoded);
     bool improve(std::size_t segment,
                  std::optional<std::size_t> neighbour,

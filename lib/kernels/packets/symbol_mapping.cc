@@ -2,6 +2,7 @@
 #include "kernels/packets/symbol_mapping.h"
 
 #include "kernels/core/vector_math.h"
+#include "kernels/packets/mirror.h"
 
 #include <algorithm>
 #include <cmath>
@@ -91,6 +92,13 @@ void symbol_mapping::apply(const block_format& format,
     const std::size_t length = rotations.size();
     const gr_complex* values = &equalized.values[first * length];
     const float* variances = &equalized.variances[first * length];
+    soft_symbols mirrored;
+    if (is_mirrored) {
+        mirrored = {{values, values + count * length}, {variances, variances + count * length}};
+        mirror(format, mirrored);
+        values = mirrored.values.data();
+        variances = mirrored.variances.data();
+    }
     mapped.values.resize(count * length);
     mapped.variances.assign(variances, variances + count * length);
     if (shift == 0) {
@@ -142,7 +150,7 @@ std::vector<symbol_mapping> rotations_of(const symbol_mapping& mapping, const bl
 }
 
 std::vector<symbol_mapping>
-rarer_mappings(int shift, const float* variances, const block_code& code)
+rarer_mappings(const symbol_mapping& usual, const float* variances, const block_code& code)
 {
     const block_format& format = code.format();
     std::vector<symbol_mapping> all;
@@ -152,12 +160,15 @@ rarer_mappings(int shift, const float* variances, const block_code& code)
                 all.push_back(std::move(rotated));
     };
     symbol_mapping plain(format);
+    plain.is_mirrored = !usual.is_mirrored;
+    add(plain);
+    plain.is_mirrored = usual.is_mirrored;
     for (plain.shift = -widest_shift; plain.shift <= widest_shift; ++plain.shift)
         add(plain);
     if (!format.is_ofdm())
         return all;
 
-    plain.shift = shift;
+    plain.shift = usual.shift;
     const std::vector<int> cuts = notches(format, variances);
     for (const int cut : cuts)
         for (const symbol_mapping& once : rotated_from(plain, cut, format))

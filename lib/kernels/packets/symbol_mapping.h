@@ -8,6 +8,8 @@ namespace gr::blindchan {
 
 /*! How an equalizer's symbols map on those that were sent. */
 struct symbol_mapping {
+    /*! Whether I and Q are swapped. The rest applies to the mirrored symbols. */
+    bool is_mirrored = false;
     /*! How many slots too high they lie: subcarriers on OFDM, samples on single carrier. */
     int shift = 0;
     /*! [position] what undoes the phase ambiguity, which can differ across a notch. */
@@ -31,10 +33,10 @@ struct symbol_mapping {
 std::vector<symbol_mapping> rotations_of(const symbol_mapping& mapping, const block_code& code);
 
 /*!
- * Mappings with another shift, or with parts of the band rotated behind one or two notches.
- * \param variances [position] of the mapped symbols, which show the notches
+ * Mappings with another shift or sideband, or with parts of the band rotated behind one or two
+ * notches. \param variances [position] of the mapped symbols, which show the notches
  */
 std::vector<symbol_mapping>
-rarer_mappings(int shift, const float* variances, const block_code& code);
+rarer_mappings(const symbol_mapping& usual, const float* variances, const block_code& code);
 
 } // namespace gr::blindchan

@@ -18,9 +18,10 @@ struct packet_status {
     static constexpr std::size_t kept_losses = 100;
     static constexpr std::size_t kept_transfers = 100;
 
-    bool receiving = false;    //!< whether a packet passed its check in the latest blocks
-    std::uint64_t packets = 0; //!< with data
-    std::uint64_t bytes = 0;   //!< put out
+    bool receiving = false;         //!< whether a packet passed its check in the latest blocks
+    bool spectrum_inverted = false; //!< whether the latest packet came with I and Q swapped
+    std::uint64_t packets = 0;      //!< with data
+    std::uint64_t bytes = 0;        //!< put out
     std::uint64_t lost_packets = 0;
     std::uint64_t lost_bytes = 0;
     std::uint64_t transfers = 0;              //!< begun so far
@@ -48,6 +49,7 @@ public:
     transfer_log(std::size_t block_bits, bool once, listener& output);
 
     void on_packet(const std::uint8_t* body, std::size_t length) override;
+    void on_sideband(bool is_inverted) override { d_status.spectrum_inverted = is_inverted; }
     void on_skipped(std::size_t bits) override;
 
     const packet_status& status() const { return d_status; }
