@@ -1,4 +1,4 @@
-"""Loads the research modules on first use, which keeps the import of a flowgraph quick."""
+"""Loads `inspect` and the research modules on first use, which keeps a flowgraph's import quick."""
 
 import importlib
 from functools import partial
@@ -21,6 +21,8 @@ _BASELINES = (
 
 
 def load_module(name: str) -> Any:
+    if name == "inspect":
+        return importlib.import_module(f"{__package__}.inspection").inspect
     if name not in _MODULES:
         raise AttributeError(f"module {__package__!r} has no attribute {name!r}")
     return importlib.import_module(f"{__package__}.{name}")

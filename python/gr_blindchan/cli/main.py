@@ -18,6 +18,7 @@ from .option_types import accept_usual_spellings
 
 COMMANDS = {
     "rx": "decode a recording or a radio's signal, blindly",
+    "inspect": "find the signals in a recording, and their formats",
     "tx": "send a file to a recording or a radio",
     "demo": "send data through multipath with each estimator; needs no file or radio",
     "reproduce": "run the papers' experiments",

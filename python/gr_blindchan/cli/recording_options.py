@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..recordings import open_recording, recording_source
+from ..recordings import Recording, open_recording, recording_source
 from .option_types import integer
 
 
@@ -23,8 +23,11 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     add("--count", type=integer, metavar="N", help="samples to read (default all)")
 
 
-def open_source(args: argparse.Namespace) -> recording_source:
-    recording = open_recording(
+def open_from(args: argparse.Namespace) -> Recording:
+    return open_recording(
         args.recording, args.datatype, args.channels, args.sample_rate, args.variable, args.join
     )
-    return recording_source(recording, args.skip, args.count)
+
+
+def open_source(args: argparse.Namespace) -> recording_source:
+    return recording_source(open_from(args), args.skip, args.count)

@@ -12,7 +12,12 @@ from .format_options import add_format_arguments, format_changes, given_options
 
 
 def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--waveform", metavar="NAME|FILE", help="gives the format and the method")
+    parser.add_argument(
+        "--waveform",
+        metavar="NAME|FILE",
+        help="gives the format and the method; auto inspects the recording first",
+    )
+    parser.add_argument("--code", metavar="RATE", help="1/2, 2/3, 3/4 or none, for the waveform's")
     add_format_arguments(parser)
     add = parser.add_argument_group("front end", "The defaults are the waveform's.").add_argument
     add("--center", type=float, metavar="HZ", help="where subcarrier 0 lies in the recording")
@@ -22,10 +27,16 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
 
 def choose_signal(args: argparse.Namespace, recording: Any) -> tuple[Waveform, Tuning]:
     """The waveform, at the tuner's output, and what the tuner does."""
-    changes = format_changes(args) | given_options(args, "method")
-    waveform = load_waveform(_named_waveform(args, recording), **changes)
+    changes = format_changes(args) | given_options(args, "method", "code")
+    if (args.waveform or "").lower() == "auto":
+        from .rx_auto import inspected_waveform
+
+        named, sample_rate = inspected_waveform(args, recording)
+    else:
+        named, sample_rate = _named_waveform(args, recording), recording.sample_rate
+    waveform = load_waveform(named, **changes)
     tuning = plan_tuning(
-        recording.sample_rate,
+        sample_rate,
         waveform,
         signal_rate=args.signal_rate,
         center=_offset_from_tuning(args.center, recording),

@@ -1,0 +1,197 @@
+"""From an OFDM signal's lengths to its whole format."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from _blindchan import block_format
+from scipy import ndimage
+
+from ..waveforms import Waveform
+from . import _rates, _subcarriers
+from ._cells import Cells, Rotation, find_rotation
+from ._constellation import errors
+from ._excerpt import Excerpt
+from ._known import built_in, subcarriers_of, unnamed
+from ._lengths import Lengths, Run
+from ._reception import Guess
+from ._subcarriers import Occupancy
+from ._survey import Band
+from ._verification import Finding, verify
+
+_LARGEST_PERIOD_ERROR = 0.1  # of the guard; the slope of a rotation that asks for more is chance
+_LARGEST_SHIFT = 0.09  # subcarriers; at 0.1, a rotation by 45 degrees a block passes for an offset
+_LEAST_MISFIT = 0.01  # a symbol so near its point is that point
+_EXCESS_MISFIT = 4.0  # the mean of 12 squared errors is never so far above its expectation
+_PILOT_BLOCKS_ONLY = 1 / 3  # of the usual power, on a subcarrier that only pilot blocks use
+
+
+@dataclass(frozen=True)
+class _Layout:
+    waveform: Waveform
+    zero: int  # subcarrier 0, among the cells
+    doubt: str = ""
+
+
+def examine_ofdm(
+    excerpt: Excerpt, band: Band, lengths: Lengths, run: Run, cells: Cells, rate: float | None
+) -> Finding:
+    occupancy = _subcarriers.find_occupancy(cells, band)
+    if occupancy is None:
+        return Finding(band, lengths, "ofdm", doubt="no subcarriers stand out of the noise")
+    real = _subcarriers.find_pilots(cells, occupancy)
+    is_bpsk = bool(np.mean(real[occupancy.strong]) > 0.5)
+    rotation = find_rotation(cells, occupancy.strong, 2 if is_bpsk else 4)
+    if rotation and abs(rotation.period_error) < _LARGEST_PERIOD_ERROR * lengths.guard_len:
+        lengths = replace(lengths, period=lengths.period + rotation.period_error)
+    constellations = ["bpsk"]
+    if not is_bpsk:
+        constellations = _subcarriers.likely_constellations(cells, occupancy, real, rotation)
+    layout = _known_layout(lengths, cells, occupancy, None if is_bpsk else real)
+    if layout is None:
+        real &= not is_bpsk
+        rotations = [rotation] if rotation else []
+        if real.any():
+            rotations.append(Rotation(2, float(np.angle(np.sum(cells.steps[:, real] ** 2)))))
+        guard_share = lengths.guard_len / lengths.body
+        zero, has_step = _subcarriers.find_zero(occupancy, rotations, guard_share)
+        has_step &= constellations[0] == "qpsk"
+        layout = _measured_layout(lengths, cells, occupancy, real, zero, has_step)
+    if isinstance(layout, str):
+        return Finding(band, lengths, "ofdm", doubt=layout)
+
+    waveform, fmt = layout.waveform, layout.waveform.format
+    if fmt.differential or len(fmt.scattered_pilot_slots) == fmt.data_len:
+        constellations = [fmt.constellation]  # the moments say nothing under fading or rotation
+    decimation = _rates.decimation(lengths, fmt.total_len, rate, waveform.sample_rate)
+    center = (cells.frequencies[layout.zero] + 0.5) % 1 - 0.5
+    guess = Guess(waveform, decimation, center)
+    numbers = np.arange(len(occupancy.power)) - layout.zero
+    revise = partial(_revise, dict(zip(numbers.tolist(), occupancy.power, strict=True)))
+    reception, doubt = verify(excerpt, lengths, run, guess, constellations, revise)
+    shift = (reception.guess.center - center) * lengths.body
+    if abs(shift) > _LARGEST_SHIFT:
+        doubt = doubt or f"the receiver settled {shift:+.2f} subcarriers from where they are"
+        reception = replace(reception, guess=replace(reception.guess, center=center))
+    used = subcarriers_of(reception.guess.format)
+    unseen = numbers[occupancy.faded & np.isin(numbers, used)]
+    power = np.array([numbers, occupancy.power])
+    band = _band_of(used, center, cells.spacing, band)
+    return Finding(band, lengths, "ofdm", reception, doubt or layout.doubt, unseen.tolist(), power)
+
+
+def _band_of(subcarriers: list[int], center: float, spacing: float, band: Band) -> Band:
+    low, high = (
+        center + (subcarriers[0] - 0.5) * spacing,
+        center + (subcarriers[-1] + 0.5) * spacing,
+    )
+    return replace(band, low=low, high=high)
+
+
+def _measured_layout(
+    lengths: Lengths,
+    cells: Cells,
+    occupancy: Occupancy,
+    real: np.ndarray,
+    zero: int,
+    has_step: bool,
+) -> _Layout | str:
+    numbers = np.arange(len(real)) - zero
+    in_use = occupancy.in_use
+    first, last = occupancy.edges
+    block_len, guard_len = _rates.ofdm_lengths(lengths, max(zero - first, last - zero))
+    pilots = real & (not real.any() or not _subcarriers.has_levels(cells, occupancy, real))
+    numbers = (numbers + block_len // 2) % block_len - block_len // 2
+    try:
+        fmt = block_format(
+            block_len,
+            guard_len,
+            lengths.guard,
+            "ofdm",
+            occupied_carriers=numbers[in_use & ~pilots].tolist(),
+            pilot_carriers=numbers[pilots].tolist(),
+            real_symbols=np.flatnonzero(real[in_use & ~pilots]).tolist(),
+            **({"differential": True, "phase_step": 45} if has_step else {}),
+        )
+    except ValueError as error:
+        return f"the receiver cannot take this format: {error}"
+    doubt = ""
+    if occupancy.faded[:first].any() or occupancy.faded[last:].any():
+        doubt = "an edge of the band fades into the noise, so more subcarriers may be in use"
+    elif occupancy.faded[zero] and zero - first == last - zero:
+        doubt = "subcarrier 0 lies in a fade, so it may be empty"
+    return _Layout(unnamed(fmt), zero, doubt)
+
+
+def _known_layout(
+    lengths: Lengths, cells: Cells, occupancy: Occupancy, real: np.ndarray | None
+) -> _Layout | None:
+    """A built-in waveform with these lengths, subcarriers and pilots. It settles what fades hide,
+    and has the pilots that move. `real` is None where all subcarriers are."""
+    for waveform in sorted(built_in(), key=lambda each: -len(each.format.pilot_slots)):
+        fmt = waveform.format
+        if (fmt.carrier, fmt.guard) != ("ofdm", lengths.guard):
+            continue
+        # The body is measured to a fraction of the inverse bandwidth.
+        slack = 0.15 * fmt.block_len / fmt.data_len + 3 / lengths.runs[0].blocks
+        if abs(fmt.block_len * lengths.period / lengths.body - fmt.total_len) > slack:
+            continue
+        zero = _place(fmt, occupancy)
+        if zero is None:
+            continue
+        pilots = np.array(fmt.pilot_carriers or [], int) + zero
+        if real is None:
+            has_pilots = not len(pilots) or _subcarriers.are_linked(cells, pilots)
+        else:
+            expected = np.isin(np.arange(len(real)), pilots)
+            differing = np.sum((real != expected) & occupancy.present)
+            # A short burst's data can lie on a line by chance.
+            has_pilots = differing <= len(pilots) // 4 or bool(fmt.scattered_pilot_slots)
+        if has_pilots:
+            return _Layout(waveform, zero)
+    return None
+
+
+def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
+    """Where subcarrier 0 lies, if the format's subcarriers are those in use."""
+    own = np.array(subcarriers_of(fmt))
+    span = own[-1] - own[0] + 1
+    if span > len(occupancy.power):
+        return None
+    template = np.isin(np.arange(own[0], own[-1] + 1), own)
+    strength = np.log(occupancy.power + occupancy.noise + 1e-30)
+    zero = int(np.argmax(np.correlate(strength, template, "valid"))) - own[0]
+    used = np.isin(np.arange(len(strength)) - zero, own)
+    extra = occupancy.present & ~used
+    if fmt.scattered_pilot_slots:
+        extra &= occupancy.power > _PILOT_BLOCKS_ONLY * np.median(occupancy.power[used])
+    missing = used & ~occupancy.present
+    missing[zero] &= not fmt.scattered_pilot_slots  # a fixed pilot there passes for carrier leak
+    is_hidden = not np.any(missing & ~occupancy.faded) and missing.sum() <= len(own) // 8
+    return zero if is_hidden and not extra.any() else None
+
+
+def _revise(power: dict[int, float], fmt: block_format, symbols: np.ndarray) -> block_format | str:
+    """The symbols show weak pilots, and subcarriers whose power was only leakage."""
+    if fmt.scattered_pilot_slots or fmt.real_symbols:
+        return fmt
+    numbers = np.array(fmt.occupied_carriers)
+    empty, foreign = _misfits(np.array([power.get(each, 0) for each in numbers]), fmt, symbols)
+    real = _subcarriers.on_a_line(symbols, 0.5) & ~empty
+    real &= fmt.constellation != "bpsk" and not fmt.differential and not real.all()
+    if not real.any() and foreign.sum() > max(3, len(numbers) // 25):  # more than tones would hit
+        return f"{foreign.sum()} subcarriers hold other symbols at times, as with moving pilots"
+    pilots = [*(fmt.pilot_carriers or []), *numbers[real].tolist()]
+    return fmt.replace(occupied_carriers=numbers[~real & ~empty].tolist(), pilot_carriers=pilots)
+
+
+def _misfits(
+    power: np.ndarray, fmt: block_format, symbols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The subcarriers that fit the constellation far worse than their power leads to expect: those
+    weaker than their neighbours, and the others."""
+    misfit = errors(symbols, fmt.points).mean(axis=0)
+    usual_power, noise = (ndimage.median_filter(each, 9) for each in (power, misfit * power))
+    is_off = (misfit * power > _EXCESS_MISFIT * noise) & (misfit > _LEAST_MISFIT)
+    is_weak = power < usual_power / 4
+    return is_off & is_weak, is_off & ~is_weak

@@ -1,0 +1,83 @@
+"""Says what a band holds, where it is no block signal."""
+
+import numpy as np
+
+from ._bursts import busiest
+from ._excerpt import Baseband, Excerpt
+from ._folding import lag_product, pooled
+from ._prefix import autocorrelation
+from ._single_carrier import symbol_rate
+from ._survey import Band
+from ._units import frequency_text
+
+_MOST_SAMPLES = 1 << 17
+_REPEATS = 0.45  # a correlation that only two whole copies reach
+_CONSTANT_ENVELOPE = 1.2  # the kurtosis of FM at 10 dB SNR
+_MOST_TONES = 6  # more lines than that are a frame's harmonics
+_TONE_SHARE = 0.7  # of the power
+_WHITE = 0.95  # of the spectrum, for a band that fills it
+
+
+class Sighting:
+    """The busiest part of a band, as it was recorded."""
+
+    def __init__(self, excerpt: Excerpt, band: Band) -> None:
+        self._excerpt, self._band = excerpt, band
+        step = max(1, 1 / (1.5 * band.width))
+        pool = max(1, excerpt.length >> 14)
+        part = busiest(
+            pooled(lag_product(excerpt.samples, 0), pool), int(_MOST_SAMPLES * step / pool)
+        )
+        self._span = slice(part.start * pool, part.stop * pool)
+        self._view: Baseband = excerpt.resample(self._span, band.center, step, 1.1 * band.width)
+        self._samples = self._view.samples[:1]
+        self._power = lag_product(self._samples, 0).astype(float)
+        self._kurtosis = np.mean(self._power**2) / (np.mean(self._power) ** 2 + 1e-60)
+
+    def as_periodic(self) -> str | None:
+        """What can mimic a guard, and comes in lines that look like several bands."""
+        if not self._power.any():
+            return "silence, or a constant"
+        if tones := self._tones():
+            return "a tone" if tones == 1 else f"{tones} tones"
+        if self._kurtosis < _CONSTANT_ENVELOPE:
+            return "a constant envelope, as of FM, FSK or plain PSK, with no guard"
+        if lag := self._frame_len():
+            return f"a frame that repeats after {lag:.0f} samples, which is no prefix"
+        return None
+
+    def description(self, sample_rate: float | None) -> str:
+        if periodic := self.as_periodic():
+            return periodic
+        if rate := symbol_rate(self._excerpt, self._band, self._span):
+            symbols = frequency_text(rate, sample_rate, "Bd", "symbols")
+            return f"a single carrier with no guard, at {symbols}"
+        # Noise has a kurtosis of 2, and its estimate a standard deviation of 2 / sqrt(samples).
+        chance = 12 / np.sqrt(len(self._power))
+        if self._kurtosis < 1.98 - chance:
+            return "a modulated carrier with no guard"
+        if self._kurtosis > 2.2 + chance:
+            return "bursts or pulses with no guard"
+        is_white = self._band.width * (1 + self._excerpt.is_real) > _WHITE
+        return "white noise" if is_white else "coloured noise, or a signal like it"
+
+    def _tones(self) -> int:
+        """How many lines hold most of the power, if few do."""
+        samples = self._samples[0]
+        power = abs(np.fft.fft(samples * np.hanning(len(samples)))) ** 2
+        total, held = power.sum(), []
+        for _ in range(_MOST_TONES):
+            lobe = (np.argmax(power) + np.arange(-3, 4)) % len(power)
+            held.append(power[lobe].sum() / total)
+            power[lobe] = 0
+        is_tonal = sum(held) > _TONE_SHARE and held[-1] < held[0] / 20 and len(power) > 256
+        return sum(share > held[0] / 20 for share in held) if is_tonal else 0
+
+    def _frame_len(self) -> float | None:
+        correlation = autocorrelation(self._samples)
+        lobe_end = int(np.argmax(correlation < _REPEATS / 2))
+        beyond = correlation[lobe_end:]
+        if not lobe_end or beyond.max() < _REPEATS:
+            return None
+        first = int(np.argmax(beyond > 0.6 * beyond.max()))
+        return (lobe_end + first + int(np.argmax(beyond[first : first + 3]))) * self._view.step
