@@ -1,6 +1,7 @@
 """Channel estimates as vectors, for plots."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 import pmt
@@ -9,6 +10,8 @@ from gnuradio import gr
 
 _ESTIMATE_KEY = pmt.intern("blindchan_estimate")
 _FLOOR_DB = -200.0  # Qt's plots take no NaN
+_DOMAINS = ("frequency", "time", "echoes")
+_POLL_ITEMS = 50_000  # half a DAB frame
 
 
 def carrier_gains_db(taps: np.ndarray, fmt: block_format) -> np.ndarray:
@@ -27,17 +30,27 @@ class channel_probe(gr.basic_block):
 
     Port r * tx + t is the channel from transmitter t to antenna r. In the "frequency" domain, a
     vector holds the gain of block_len carriers in dB, with DC in the middle and -200 on empty
-    ones. In the "time" domain, it holds the magnitudes of guard_len + 1 taps. A tag that is
-    malformed, or is for other antennas, gives a warning and no vector.
+    ones. In the "time" domain, it holds the magnitudes of guard_len + 1 taps, and in "echoes"
+    their power in dB against the strongest. A tag that is malformed, or is for other antennas,
+    gives a warning and no vector.
+
+    With `source`, such as a demodulator's channel method, it calls that every 50,000 items instead.
 
     Each vector comes twice, because GNU Radio's Qt vector sink draws the second that it is given.
     """
 
     def __init__(
-        self, fmt: block_format, rx: int = 1, tx: int = 1, domain: str = "frequency"
+        self,
+        fmt: block_format,
+        rx: int = 1,
+        tx: int = 1,
+        domain: str = "frequency",
+        source: Callable[[], channel_estimate | None] | None = None,
     ) -> None:
-        if domain not in ("frequency", "time"):
-            raise ValueError(f"channel_probe: domain is {domain!r}; use 'frequency' or 'time'")
+        if domain not in _DOMAINS:
+            raise ValueError(
+                f"channel_probe: domain is {domain!r}; use 'frequency' or 'time', or 'echoes'"
+            )
         if not (1 <= rx <= 16 and 1 <= tx <= 16):
             raise ValueError(f"channel_probe: rx is {rx} and tx is {tx}; give 1 to 16 of each")
         self._size = fmt.block_len if domain == "frequency" else fmt.guard_len + 1
@@ -48,6 +61,8 @@ class channel_probe(gr.basic_block):
         self._format = fmt
         self._antennas = (rx, tx)
         self._domain = domain
+        self._source = source
+        self._next_poll = 0
         self._waiting: deque[np.ndarray] = deque()
         self._has_warned = False
 
@@ -56,14 +71,23 @@ class channel_probe(gr.basic_block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._waiting:
-            for tag in self.get_tags_in_window(0, 0, len(input_items[0]), _ESTIMATE_KEY):
-                self._take(tag.value)
+            for value in self._estimates(len(input_items[0])):
+                self._take(value)
             self.consume_each(len(input_items[0]))
         count = min(2 * len(self._waiting), len(output_items[0]))
         for index in range(0, count, 2):
             for port, vector in zip(output_items, self._waiting.popleft(), strict=True):
                 port[index : index + 2] = vector
         return count
+
+    def _estimates(self, count: int) -> list[pmt.pmt_base]:
+        if not self._source:
+            return [tag.value for tag in self.get_tags_in_window(0, 0, count, _ESTIMATE_KEY)]
+        end = self.nitems_read(0) + count
+        if end <= self._next_poll or (estimate := self._source()) is None:
+            return []
+        self._next_poll = end + _POLL_ITEMS
+        return [estimate.to_pmt()]
 
     def _take(self, value: pmt.pmt_base) -> None:
         try:
@@ -81,4 +105,7 @@ class channel_probe(gr.basic_block):
         rows = taps.reshape(-1, taps.shape[2])
         if self._domain == "frequency":
             return np.nan_to_num(carrier_gains_db(rows, self._format), nan=_FLOOR_DB)
-        return np.pad(abs(rows), [(0, 0), (0, self._size)])[:, : self._size]
+        magnitudes = np.pad(abs(rows), [(0, 0), (0, self._size)])[:, : self._size]
+        if self._domain == "time":
+            return magnitudes
+        return 20 * np.log10(np.maximum(magnitudes / abs(rows).max(), 10 ** (_FLOOR_DB / 20)))

@@ -88,7 +88,7 @@ def test_no_block_is_missing_from_these_tests():
 @pytest.mark.parametrize("name", [name for name in EVERY_BLOCK if name != "receiver"])
 def test_a_block_goes_on_where_it_was(name, way):
     bench, (expected, expected_tags) = Bench(name), undisturbed(name)
-    block = getattr(bench.block, "_modulator", bench.block)
+    block = getattr(bench.block, "_modulator", getattr(bench.block, "_block", bench.block))
     read = written = 0
 
     def check_and_rewind():

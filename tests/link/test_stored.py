@@ -15,6 +15,7 @@ STORED = Path(__file__).parent / "stored"
         ("1/own.sigmf-meta", []),
         ("1/own.sigmf-meta", ["--waveform", str(STORED / "1/waveform.json")]),
         ("1/ofdm.cs8", ["--waveform", "ofdm"]),
+        ("2/coded.cs8", ["--constellation", "qam256", "--code", "3/4"]),
     ],
 )
 def test_a_stored_transfer_arrives_whole(recording, flags, tmp_path):

@@ -31,6 +31,7 @@ EVERY_BLOCK = {
     "pilot_inserter": ("symbols", lambda: bc.pilot_inserter(FORMAT)),
     "periodic_precoder": ("symbols", lambda: bc.periodic_precoder(PRECODED)),
     "framer": ("symbols", lambda: bc.framer(FORMAT)),
+    "tuner": ("samples", lambda: bc.tuner(2.5, signal_rate=2, center=0.25)),
     "block_sync": ("samples", lambda: bc.block_sync(FORMAT)),
     "channel_estimator": ("samples", estimator),
     "filterbank_equalizer": ("samples", lambda: bc.filterbank_equalizer(FORMAT, 2, window=200)),

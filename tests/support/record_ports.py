@@ -1,8 +1,9 @@
 """Runs a script of grcc's, and saves the first items of some ports in an .npz file.
 
-Usage: record_ports.py SCRIPT OUT.npz BLOCK:PORT:ITEMS...
+Usage: record_ports.py SCRIPT OUT.npz BLOCK:PORT:ITEMS... [PARAMETER=VALUE...]
 """
 
+import ast
 import runpy
 import sys
 import time
@@ -12,9 +13,13 @@ import numpy as np
 from gnuradio import blocks, gr
 from PyQt5 import Qt
 
-script, output, *requests = sys.argv[1:]
+script, output, *arguments = sys.argv[1:]
+requests = [each for each in arguments if "=" not in each]
+parameters = dict(each.split("=", 1) for each in arguments if "=" in each)
 application = Qt.QApplication([])
-graph = runpy.run_path(script)[Path(script).stem]()
+graph = runpy.run_path(script)[Path(script).stem](
+    **{name: ast.literal_eval(value) for name, value in parameters.items()}
+)
 sinks = {}
 for request in requests:
     name, port, items = request.split(":")
