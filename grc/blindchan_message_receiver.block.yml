@@ -23,6 +23,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -40,7 +45,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.message_receiver(${waveform}, ${rx}, ${sample_rate}, ${max_frequency_offset})
+    make: gr_blindchan.message_receiver(${waveform}, ${rx}, ${sample_rate}, ${max_frequency_offset}, ${suppress_interference})
 
 documentation: |-
     Finds the Blind Message Transmitter's bursts, and puts out each message that passes its check as a PDU. Each burst is acquired on its own, so it may come from any sender.
@@ -49,6 +54,7 @@ documentation: |-
     Antennas: inputs that share one clock and one oscillator.
     Sample rate: gives the CFO in Hz.
     Max. CFO: None is automatic.
+    Suppress Interference: finds tones and neighbouring signals, and removes them first.
 
     In: samples at any scale. They must go on after a burst, as a radio's do.
     pdus: with first_sample, snr_db, mer_db, frequency_offset, frequency_offset_hz and counter.

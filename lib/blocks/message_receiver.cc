@@ -3,6 +3,7 @@
 
 #include "blocks/buffering.h"
 #include "blocks/pmt_dict.h"
+#include "blocks/status_dict.h"
 #include "blocks/stream_continuity.h"
 #include "blocks/stream_end.h"
 #include "kernels/core/require.h"
@@ -59,10 +60,13 @@ public:
     {
         const std::lock_guard<std::mutex> lock(d_mutex);
         const message_status now = d_kernel.status();
+        const sync_status timing = d_kernel.timing().status();
         return dict_of({{"locks", pmt::from_uint64(now.locks)},
                         {"messages", pmt::from_uint64(now.messages)},
                         {"bytes", pmt::from_uint64(now.bytes)},
                         {"damaged", pmt::from_uint64(now.damaged)},
+                        {"tones", list_of_interferers(timing.tones)},
+                        {"neighbours", list_of_interferers(timing.neighbours)},
                         {"failure", pmt::intern(now.failure)}});
     }
 

@@ -8,6 +8,14 @@
 
 namespace gr::blindchan {
 
+inline pmt::pmt_t list_of_interferers(const std::vector<interferer>& found)
+{
+    return list_of(found, [](const interferer& each) {
+        return dict_of({{"frequency", pmt::from_double(each.frequency)},
+                        {"level_db", pmt::from_double(each.level_db)}});
+    });
+}
+
 struct dict_writer {
     void operator()(const char* key, bool value) { add(key, pmt::from_bool(value)); }
     void operator()(const char* key, std::int64_t value) { add(key, pmt::from_long(value)); }
@@ -27,10 +35,7 @@ struct dict_writer {
     }
     void operator()(const char* key, const std::vector<interferer>& found)
     {
-        add(key, list_of(found, [](const interferer& each) {
-                return dict_of({{"frequency", pmt::from_double(each.frequency)},
-                                {"level_db", pmt::from_double(each.level_db)}});
-            }));
+        add(key, list_of_interferers(found));
     }
     void add(const char* key, const pmt::pmt_t& value)
     {

@@ -86,6 +86,15 @@ class transmitter(gr.hier_block2):
         return self._modulator.clipped()
 
 
+def describe_interference(status: dict[str, Any]) -> list[str]:
+    """What a status or a report says that the receiver has removed or undone, for people."""
+    counts = {"tone": len(status["tones"]), "neighbour": len(status["neighbours"])}
+    parts = [
+        f"{count} {name}{'s' * (count > 1)} removed" for name, count in counts.items() if count
+    ]
+    return parts + (["I and Q swapped"] if status.get("spectrum_inverted") else [])
+
+
 class receiver(gr.hier_block2):
     """Samples in, one port per antenna, and checked bytes out: link_demodulator, packet_decoder.
 
@@ -180,4 +189,5 @@ class receiver(gr.hier_block2):
                 f"SNR {status['snr_db']:.0f} dB",
                 f"MER {status['mer_db']:.0f} dB",
             ]
+        parts += describe_interference(status)
         return ", ".join([*parts, f"{status['packets']} packets", f"{status['lost_packets']} lost"])

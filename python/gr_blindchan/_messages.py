@@ -44,7 +44,8 @@ class message_receiver(_message_receiver):
 
     Each burst is acquired on its own. A PDU's metadata has first_sample, snr_db, mer_db,
     frequency_offset and counter, and with a `sample_rate` also frequency_offset_hz.
-    `max_frequency_offset` limits the CFO search, in cycles per sample.
+    `max_frequency_offset` limits the CFO search, in cycles per sample. `suppress_interference`
+    removes tones and neighbouring signals first.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class message_receiver(_message_receiver):
         rx: int = 1,
         sample_rate: float | None = None,
         max_frequency_offset: float | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         loaded = link_waveform(waveform)
         _message_receiver.__init__(
@@ -63,5 +65,6 @@ class message_receiver(_message_receiver):
             rx,
             sample_rate or loaded.sample_rate or 0,
             max_frequency_offset,
+            suppress_interference,
         )
         self.waveform = loaded

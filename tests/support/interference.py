@@ -12,6 +12,7 @@ import gr_blindchan as bc
 from gr_blindchan import simulation
 
 from .impairments import frequency_offset, phase_noise
+from .messages import bursts_of, run_receiver
 from .signals import gaussian
 
 PACKETS = 200
@@ -30,20 +31,32 @@ def transmission(name, code=None, packets=PACKETS):
     return waveform, data, samples / np.sqrt(np.mean(abs(samples) ** 2))
 
 
+@functools.cache
+def message_bursts(name, code, count):
+    """The same for messages of 96 bytes, with 500 to 3,000 silent samples after each."""
+    waveform, rng = bc.load_waveform(name, code=code), np.random.default_rng(0)
+    messages = [rng.bytes(96) for _ in range(count)]
+    bursts = bursts_of(waveform, messages)
+    level = np.sqrt(np.mean(abs(np.concatenate(bursts)) ** 2))
+    samples = [np.pad(burst / level, (0, rng.integers(500, 3000))) for burst in bursts]
+    return waveform, messages, np.concatenate(samples)
+
+
 def swapped(samples):
     return samples.imag + 1j * samples.real
 
 
 class Scene:
-    """The signal with a random echo, start and CFO. Each method gives something to add to it."""
+    """The signal with a random echo, start and CFO. Most methods give something to add to it."""
 
-    def __init__(self, name, seed, code=None, packets=PACKETS, snr_db=SNR_DB, sent=None):
+    _transmit = staticmethod(transmission)
+
+    def __init__(self, name, seed, code=None, packets=PACKETS, snr_db=SNR_DB):
         self.rng = rng = np.random.default_rng(seed)
-        self.waveform, self.data, samples = transmission(name, code, packets)
-        self.packets = packets
+        self.waveform, self.data, samples = self._transmit(name, code, packets)
         echo = np.zeros(rng.integers(2, 6), complex)
         echo[[0, -1]] = 1, 0.4 * np.exp(2j * np.pi * rng.random())
-        heard = np.convolve(samples if sent is None else sent, echo / np.linalg.norm(echo))
+        heard = np.convolve(samples, echo / np.linalg.norm(echo))
         self.start = rng.choice([0, rng.integers(5000)])
         self.cfo = rng.uniform(-0.01, 0.01)
         self.signal = frequency_offset(np.pad(heard, (self.start, 2000)), self.cfo)
@@ -75,8 +88,9 @@ class Scene:
         return band * 10 ** (level_db / 20) / np.std(band)
 
     def leak(self, level_db):
-        """The transmitter's carrier, from its first sample on."""
-        return self.tones(level_db, at=self.cfo) * (self.time >= self.start)
+        """The transmitter's carrier, which is on while it sends."""
+        is_on = np.convolve(abs(self.signal), np.ones(100), "same") > 0
+        return self.tones(level_db, at=self.cfo) * is_on
 
     def drifting(self, level_db, rate):
         """A tone whose frequency moves by `rate` with each sample."""
@@ -109,3 +123,28 @@ class Scene:
         got, size = bytes(sink.data()), self.waveform.payload_len
         assert all(got[first : first + size] in self.data for first in range(0, len(got), size))
         return len(got) / len(self.data), receiver.status()
+
+
+class MessageScene(Scene):
+    _transmit = staticmethod(message_bursts)
+
+    def receive(self, samples, **options):
+        receiver = bc.message_receiver(self.waveform, **options)
+        got = [message for message, _ in run_receiver(receiver, samples)]
+        assert set(got) <= set(self.data)
+        return len(set(got)) / len(self.data), receiver.status()
+
+
+INTERFERENCE = {
+    "a tone at -10 dB": lambda scene: scene.tones(-10),
+    "a tone at -25 to +10 dB": lambda scene: scene.tones(scene.rng.uniform(-25, 10)),
+    "a tone at +10 dB": lambda scene: scene.tones(10),
+    "five tones, together +10 dB": lambda scene: scene.tones(10, 5),
+    "a tone outside the band at +20 dB": lambda scene: scene.tones(20, at=scene.outside()),
+    "a neighbour at +5 dB": lambda scene: scene.neighbour(5),
+    "carrier leak at -10 dB": lambda scene: scene.leak(-10),
+    "a tone at +10 dB that drifts by 1e-8 a sample": lambda scene: scene.drifting(10, 1e-8),
+    "a tone at +10 dB that comes and goes": lambda scene: scene.passing(10),
+    "a tone at -10 dB that comes and goes": lambda scene: scene.passing(-10),
+}
+"""What the uncoded link withstands."""

@@ -153,9 +153,11 @@ bool interference_filter::glance()
     periodogram& spectrum = spectrum_of(glance_hops);
     for (const tone_canceller& antenna : d_antennas) {
         antenna.measure(spectrum);
-        for (const spectral_line& line : d_mask.foreign_lines(spectrum))
-            if (std::abs(line.frequency) * spectrum.size() > 0.25) // nearer, it looks like DC
+        for (const spectral_line& line : d_mask.foreign_lines(spectrum)) {
+            const bool is_dc = std::abs(line.frequency) * spectrum.size() < 0.25;
+            if (!is_dc && !d_band_stop.bands()[band_of(line.frequency)])
                 return true;
+        }
         const band_set bands = d_mask.foreign_bands(spectrum.densities(band_count));
         // A glance's bands are coarse, so any overlap means a neighbour that is known.
         if (bands.any() && (bands & d_band_stop.bands()).none())

@@ -105,29 +105,30 @@ double periodogram::level_beside(int peak, int direction) const
     return std::accumulate(side.begin(), end, 0.0) / static_cast<double>(end - side.begin());
 }
 
-/*! A quick test that spares the median. Beside even a faint line, half of the bins are so low. */
-bool periodogram::is_crowded(int peak, int direction) const
+/*! A quick test that spares most medians: whether half of the bins to one side exceed a level. */
+bool periodogram::is_crowded(int peak, int direction, float level) const
 {
-    const float low = bin(peak) / candidate_ratio;
     int higher = 0;
     for (int i = 0; i < group; ++i)
-        higher += bin(peak + direction * (main_lobe + 1 + i)) > low ? 1 : 0;
+        higher += bin(peak + direction * (main_lobe + 1 + i)) > level ? 1 : 0;
     return higher > group / 2;
 }
 
 void periodogram::examine(int peak, std::vector<spectral_line>& lines) const
 {
-    if (is_crowded(peak, -1) || is_crowded(peak, 1))
-        return;
-    // The higher side counts, or the edge of a band would pass for a line.
-    const double level = std::max(level_beside(peak, -1), level_beside(peak, 1));
-    const double chance = std::log(size());
     const int side = bin(peak + 1) > bin(peak - 1) ? 1 : -1;
     const gr_complex here = d_spectrum[peak];
     const gr_complex there = d_spectrum[(peak + side) & (size() - 1)];
     // A tone between two bins has opposite signs in them, and their difference gathers it.
     const double height = std::max(bin(peak), std::norm(here - there) / noise_in_difference);
-    if (!(height > (chance + faint_evidence) * level))
+    const double chance = std::log(size());
+    const auto highest_level = static_cast<float>(height / (chance + faint_evidence));
+    const float highest_median = 0.8F * highest_level; // noise has its median at 0.69 of its mean
+    if (is_crowded(peak, -1, highest_median) || is_crowded(peak, 1, highest_median))
+        return;
+    // The higher side counts, or the edge of a band would pass for a line.
+    const double level = std::max(level_beside(peak, -1), level_beside(peak, 1));
+    if (!(level < highest_level))
         return;
     // Its amplitudes in them are nearly as the inverse of its distances.
     const double ratio = -(there / here).real();
@@ -135,7 +136,7 @@ void periodogram::examine(int peak, std::vector<spectral_line>& lines) const
         std::clamp((ratio - window_spill) / (ratio + 1 - 2 * window_spill), 0.0, 0.5);
     lines.push_back({std::remainder((peak + side * (ratio > 0 ? offset : 0)) / size(), 1.0),
                      height * d_to_tone_power, level * d_to_density,
-                     height > (chance + certain_evidence) * level});
+                     height / ((chance + certain_evidence) * level)});
 }
 
 std::vector<spectral_line> periodogram::lines() const

@@ -10,7 +10,9 @@ struct spectral_line {
     double frequency; //!< cycles per sample
     double power;     //!< of a tone that would make it
     double density;   //!< of the spectrum beside it, per unit of frequency
-    bool is_certain;  //!< if not, noise makes one like it in about one spectrum of fifty
+    /*! Its height against that which noise alone does not reach. Noise makes a line with less
+     * than 1 in about one spectrum of twenty. */
+    double certainty;
 };
 
 /*! The power spectrum of some hops, and the lines in it. */
@@ -33,7 +35,7 @@ public:
 private:
     float bin(int index) const { return d_bins[index & (size() - 1)]; }
     double level_beside(int peak, int direction) const;
-    bool is_crowded(int peak, int direction) const;
+    bool is_crowded(int peak, int direction, float level) const;
     void examine(int peak, std::vector<spectral_line>& lines) const;
 
     dft d_dft;

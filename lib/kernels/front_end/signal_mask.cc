@@ -10,6 +10,8 @@ constexpr double strongest_pilot = 2.5;
 constexpr double strongest_repeated_line = 10;
 // More weak lines than this are a repeated preamble's.
 constexpr std::size_t max_weak_tones = 24;
+// Several faint lines are the tips of such a comb. Its highest do not reach this certainty.
+constexpr double certainty_among_faint = 3;
 // In a spectrum of so many blocks, a pilot shows in the two nearest multiples of the block rate.
 constexpr int sidelobe_blocks = 150;
 // With fewer bins to a subcarrier, one that stands alone cannot be told from a line.
@@ -47,8 +49,9 @@ signal_mask::signal_mask(const sync::sync_plan& plan)
       d_half_power_edge(std::min(d_edge, 0.5 / plan.oversampling)),
       d_max_cfo(plan.max_frequency)
 {
-    for (const int slot : plan.format.pilot_slots())
-        d_pilots.push_back(static_cast<double>(plan.format.carrier_of(slot)) / d_body);
+    for (const auto& slots : {plan.format.pilot_slots(), plan.format.scattered_pilot_slots()})
+        for (const int slot : slots)
+            d_pilots.push_back(static_cast<double>(plan.format.carrier_of(slot)) / d_body);
 }
 
 double signal_mask::subcarrier_power(const periodogram& spectrum,
@@ -107,14 +110,16 @@ std::vector<spectral_line> signal_mask::foreign_lines(const periodogram& spectru
         const double subcarrier = std::max(mean_subcarrier, line.density / d_body);
         if (line.power <= strongest_pilot * subcarrier)
             weak.push_back(line);
-        else if (line.is_certain && line.power > harmless)
+        else if (line.certainty > 1 && line.power > harmless)
             foreign.push_back(line);
     }
     if (weak.size() > max_weak_tones || (d_is_ofdm && spectrum.size() < resolving_bins * d_body))
         return foreign;
+    const auto faint = std::count_if(weak.begin(), weak.end(),
+                                     [](const spectral_line& line) { return line.certainty <= 1; });
     for (const spectral_line& line : weak)
-        if (line.is_certain && line.power > harmless && !is_near_pilot(line.frequency) &&
-            !is_in_comb(line, weak, spectrum.size()))
+        if (line.certainty > (faint > 1 ? certainty_among_faint : 1) && line.power > harmless &&
+            !is_near_pilot(line.frequency) && !is_in_comb(line, weak, spectrum.size()))
             foreign.push_back(line);
     return foreign;
 }
@@ -136,22 +141,24 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
             middle.push_back(densities[band]);
     const auto median = middle.begin() + static_cast<long>(middle.size() / 2);
     std::nth_element(middle.begin(), median, middle.end());
-    std::array<double, band_count> emptiness{};
-    for (int band = 0; band < band_count; ++band)
-        if (densities[band] < *median)
-            emptiness[band] = std::log(*median / std::max(densities[band], 1e-3 * *median));
+    const auto emptiness = [&](int band) {
+        const double density = densities[wrapped(band)];
+        return density < *median ? std::log(*median / std::max(density, 1e-3 * *median)) : 0;
+    };
 
     const int reach = static_cast<int>(d_max_cfo * band_count + 0.5);
     const int half = static_cast<int>(d_half_power_edge * band_count);
     int best = 0;
-    double least = INFINITY;
-    for (int shift = -reach; shift <= reach; ++shift) {
-        double cost = shift_cost * std::abs(shift);
-        for (int band = shift - half; band < shift + half; ++band)
-            cost += emptiness[wrapped(band)];
-        if (cost < least) {
-            least = cost;
-            best = shift;
+    double least = 0;
+    for (const int direction : {-1, 1}) {
+        double cost = 0; // against no CFO
+        for (int shift = direction; std::abs(shift) <= reach; shift += direction) {
+            const int lower = std::min(shift, shift - direction) - half;
+            cost += shift_cost + direction * (emptiness(lower + 2 * half) - emptiness(lower));
+            if (cost < least) {
+                least = cost;
+                best = shift;
+            }
         }
     }
     return {best * band_width, d_edge, std::min(d_max_cfo, 2 * band_width)};

@@ -54,6 +54,11 @@ private:
     std::vector<double> d_pilots;
 };
 
+inline int band_of(double frequency)
+{
+    return static_cast<int>(std::floor(frequency * band_count)) & (band_count - 1);
+}
+
 /*! The middle of a band, from -0.5 to 0.5 cycles per sample. */
 inline double band_frequency(int band)
 {

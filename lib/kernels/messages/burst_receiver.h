@@ -43,6 +43,7 @@ public:
     void finish() { d_receiver.finish(); }
 
     message_status status() const;
+    const synchronizer& timing() const { return d_receiver.timing(); }
 
 private:
     void on_burst_start(const sync_status& timing) override;

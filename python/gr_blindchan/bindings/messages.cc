@@ -33,12 +33,14 @@ message_receiver::sptr make_receiver(const block_format& format,
                                      int samples_per_symbol,
                                      int rx,
                                      double sample_rate,
-                                     std::optional<double> max_frequency_offset)
+                                     std::optional<double> max_frequency_offset,
+                                     bool suppress_interference)
 {
     synchronizer::settings settings;
     settings.rx = rx;
     settings.samples_per_symbol = samples_per_symbol;
     settings.max_frequency_offset = max_frequency_offset.value_or(settings.max_frequency_offset);
+    settings.suppress_interference = suppress_interference;
     return message_receiver::make(format, method, settings, sample_rate);
 }
 
@@ -53,9 +55,10 @@ void bind_messages(py::module& module)
              "Counts: messages (sent), queued, refused, dropped, and clipped (samples).");
     block_class<message_receiver>(module, "_message_receiver")
         .def(py::init(&make_receiver), "fmt"_a, "method"_a, "samples_per_symbol"_a, "rx"_a,
-             "sample_rate"_a, "max_frequency_offset"_a)
+             "sample_rate"_a, "max_frequency_offset"_a, "suppress_interference"_a)
         .def("status", &status_of<message_receiver>,
-             "Counts of locks, messages, bytes and damaged messages, and the latest failure.");
+             "Counts of locks, messages, bytes and damaged messages, the latest failure, and the "
+             "tones and neighbours that are removed.");
 }
 
 } // namespace gr::blindchan::bindings

@@ -15,7 +15,14 @@ from .recording_options import add_recording_arguments, open_source
 from .running import run_flowgraph
 from .rx_annotations import protected_files, write_annotations
 from .rx_chain import Chain
-from .rx_report import distrusted, in_recording, overall_figures, summary, why_not_decoded
+from .rx_report import (
+    distrusted,
+    in_recording,
+    interference_in_recording,
+    overall_figures,
+    summary,
+    why_not_decoded,
+)
 from .rx_signal import add_signal_arguments, choose_signal
 
 
@@ -47,11 +54,18 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     add("--forgetting", type=float, metavar="W", help="weight of earlier windows (default 0)")
     add("--repetitions", **count, help="for repetition")
     add("--stack", **count, help="for min_variance")
+    add("--power", **count, help="for min_variance: of the inverse covariance (default 2)")
+    switch: dict[str, Any] = {"action": "store_false", "default": None}
+    add(
+        "--no-suppress-interference",
+        dest="suppress_interference",
+        **switch,
+        help="leave tones and neighbouring signals in",
+    )
     add = parser.add_argument_group("equalizer").add_argument
     add("--mode", choices=["mmse", "zf"], help="default mmse")
     add("--combining", choices=["mrc", "egc"], help="over antennas (default mrc)")
     add("--start", choices=["any", "estimate"], help="estimate: acquire from the estimate alone")
-    switch: dict[str, Any] = {"action": "store_false", "default": None}
     add("--no-refine", dest="refine", **switch, help="do not refine the estimate on decisions")
     add("--no-track", dest="track", **switch, help="do not track phase and channel")
 
@@ -99,6 +113,7 @@ def _report(chain: Chain, source: recording_source, skip: int) -> dict[str, Any]
         "method": chain.demodulator.method(),
         **overall_figures(bursts),
         **{key: status[key] for key in ("blocks", "locked_blocks", "locks", "level_db")},
+        **interference_in_recording(status, chain.tuning),
         "samples": source.done,
         "antennas": source.recording.channels,
         "sample_rate": source.recording.sample_rate,

@@ -18,7 +18,7 @@ from .rx_transfer import Transfer
 _EXCERPT_ITEMS = 32000
 _DEMODULATOR_OPTIONS = (
     *("max_frequency_offset", "order", "window", "forgetting", "repetitions", "stack"),
-    *("mode", "combining", "refine", "track", "start"),
+    *("mode", "combining", "refine", "track", "start", "power", "suppress_interference"),
 )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._link import describe_interference
 from .._tuning import Tuning
 from ..waveforms import Waveform
 
@@ -15,10 +16,14 @@ _PREAMBLE_BLOCKS = 10
 _FIGURES = ("first_sample", "frequency_offset", "frequency_offset_hz", "clock_offset", "snr_db")
 
 
+def _in_recording_cycles(frequency: float, tuning: Tuning) -> float:
+    return frequency / tuning.decimation * (-1 if tuning.invert_spectrum else 1)
+
+
 def in_recording(burst: Burst, waveform: Waveform, tuning: Tuning, skip: int) -> Burst:
     """A burst of link_demodulator, with the tuner and --skip undone."""
     fmt, step = waveform.format, tuning.decimation
-    offset = burst["frequency_offset"] / step * (-1 if tuning.invert_spectrum else 1)
+    offset = _in_recording_cycles(burst["frequency_offset"], tuning)
     length = burst["blocks"] * fmt.total_len * waveform.samples_per_symbol
     return burst | {
         "first_sample": skip + round(burst["first_sample"] * step),
@@ -29,6 +34,17 @@ def in_recording(burst: Burst, waveform: Waveform, tuning: Tuning, skip: int) ->
         "constellation": burst["constellation"] or None,
         "start": burst["start"] or None,
     }
+
+
+def interference_in_recording(status: dict[str, Any], tuning: Tuning) -> dict[str, Any]:
+    """The tones and neighbours at the stream's end, with frequencies as in_recording gives them."""
+
+    def placed(found: dict[str, float]) -> dict[str, Any]:
+        frequency = _in_recording_cycles(found["frequency"], tuning)
+        hertz = tuning.sample_rate and tuning.sample_rate * frequency
+        return found | {"frequency": frequency, "frequency_hz": hertz}
+
+    return {key: [placed(found) for found in status[key]] for key in ("tones", "neighbours")}
 
 
 def why_not_decoded(bursts: list[Burst]) -> str:
@@ -80,6 +96,10 @@ def distrusted(bursts: list[Burst]) -> str:
 
 
 def summary(report: dict[str, Any]) -> str:
+    return ", ".join([_reception(report), *describe_interference(report)])
+
+
+def _reception(report: dict[str, Any]) -> str:
     hertz = report["frequency_offset_hz"]
     offset = (
         f"{report['frequency_offset']:+.2e} cycles/sample" if hertz is None else f"{hertz:+.0f} Hz"

@@ -55,4 +55,5 @@ class Transfer:
         """After the run, the report's keys about the file."""
         account = self.sink.delivery()
         failure = self.failure() or account["failure"]
-        return {"stage": self._failing_stage()[0], **account, "failure": failure}
+        inverted = {"spectrum_inverted": self.receiver.status()["spectrum_inverted"]}
+        return {"stage": self._failing_stage()[0], **inverted, **account, "failure": failure}
