@@ -4,7 +4,7 @@ import numpy as np
 
 import gr_blindchan as bc
 
-from . import impairments, signals
+from . import impairments, rooms, signals
 
 CARRIERS = [*range(-26, 0), *range(1, 27)]
 WAVEFORMS = {
@@ -76,3 +76,56 @@ class Link:
         start = 100 + centre - self.sps * self.fmt.guard_len // 2
         cut = samples[:, start : start + len(self.sent)]
         return self.fit_db(np.vstack([row.reshape(-1, self.sps).T for row in cut]))
+
+
+class RoomBursts:
+    """Bursts with a room and a CFO each, 400 to 1,200 samples apart, in noise."""
+
+    def __init__(self, name, seed, count, lengths, snr_db, **changes):
+        options, self.sps = WAVEFORMS[name]
+        self.fmt = bc.block_format(**{**options, **changes})
+        self.block = self.sps * (self.fmt.block_len + self.fmt.guard_len)
+        rng = np.random.default_rng(seed)
+        parts, self.bursts = [], []
+        for _ in range(count):
+            blocks = round(np.exp(rng.uniform(*np.log(lengths))))
+            sent = signals.modulate(rng, self.fmt, signals.random_symbols(rng, self.fmt, blocks))
+            if self.sps == 2:
+                sent = impairments.root_raised_cosine(sent)
+            cfo = rng.uniform(-0.012, 0.012)
+            parts.append(np.zeros(rng.integers(400, 1200) - 2 * impairments.HALF_WIDTH - 7))
+            start = sum(map(len, parts)) + impairments.HALF_WIDTH
+            parts.append(rooms.through_room(rng, sent, np.inf, cfo))
+            self.bursts.append((start, blocks, cfo))
+        samples = np.concatenate([*parts, np.zeros(64 * self.block)])
+        noise = signals.gaussian(rng, len(samples)) * 10 ** (-snr_db / 20)
+        self.samples = (samples + noise).astype(np.complex64)
+
+    def synchronizer(self):
+        return bc.synchronizer(self.fmt, samples_per_symbol=self.sps)
+
+    def outcomes(self, locks):
+        """For each burst: whether one lock has all of its blocks with the paths inside the guard,
+        and whether that lock's CFO is also within 3% of a subcarrier."""
+        results = []
+        for start, blocks, cfo in self.bursts:
+            results.append((False, False))
+            for streams, status in locks:
+                before, delay = divmod(start + 1 - status["first_sample"], self.block)
+                count = streams.shape[1] * self.sps // self.block
+                if 0 <= before <= count - blocks and delay <= self.sps * self.fmt.guard_len - 2:
+                    error = abs(status["frequency_offset"] - cfo) * self.sps * self.fmt.block_len
+                    results[-1] = (True, error < 0.03)
+        return results
+
+    def delays(self):
+        """For each lock, the blocks of input from its last block's end to its loss."""
+        synchronizer, delays, ends = self.synchronizer(), [], {}
+        for first in range(0, len(self.samples), 2 * self.block):
+            piece = self.samples[first : first + 2 * self.block]
+            for streams, status in synchronizer.synchronize(piece, last=False):
+                end = ends.get(status["locks"], status["first_sample"])
+                ends[status["locks"]] = end = end + streams.shape[1] * self.sps
+                if not status["locked"]:
+                    delays.append((first + len(piece) - end) / self.block)
+        return delays

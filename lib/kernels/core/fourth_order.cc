@@ -124,6 +124,8 @@ public:
         return response;
     }
 
+    complex_vector take_symbols() { return std::move(d_symbols.values); }
+
 private:
     void keep_strongest_taps(complex_vector& response)
     {
@@ -161,7 +163,7 @@ fourth_order_result fourth_order_equalize(const block_spectra& spectra,
                                           const complex_vector& start)
 {
     iteration solver(spectra, taps);
-    fourth_order_result result{start, {}};
+    fourth_order_result result{start, {}, {}};
     result.response.resize(spectra.streams * spectra.bins);
     normalize(result.response);
     result.weights =
@@ -178,6 +180,7 @@ fourth_order_result fourth_order_equalize(const block_spectra& spectra,
         if (likeness > 0.9998F)
             break;
     }
+    result.symbols = solver.take_symbols();
     return result;
 }
 

@@ -5,10 +5,11 @@
 
 namespace gr::blindchan {
 
-/*! Both are [stream, bin], and known up to a complex scale and a cyclic delay. */
+/*! Response and weights are [stream, bin], and known up to a complex scale and a cyclic delay. */
 struct fourth_order_result {
     complex_vector response; //!< the channel
     complex_vector weights; //!< inverse DFT of the sum of weights times spectra: unit-power symbols
+    complex_vector symbols; //!< those symbols, as [block, slot]
 };
 
 /*!

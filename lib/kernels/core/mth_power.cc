@@ -24,7 +24,64 @@ float moment_strength(const alphabet& points, int harmonic)
     return std::norm(sum / static_cast<float>(points.points().size()));
 }
 
+BLINDCHAN_DISPATCH void normalize(float* values, std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) {
+        const float real = values[2 * i];
+        const float imag = values[2 * i + 1];
+        const float gain = 1 / std::sqrt(real * real + imag * imag + 1e-30F);
+        values[2 * i] = gain * real;
+        values[2 * i + 1] = gain * imag;
+    }
+}
+
 } // namespace
+
+void raise_angles(gr_complex* values, std::size_t count, int power)
+{
+    normalize(as_floats(values), count);
+    for (; power % 2 == 0; power /= 2)
+        multiply(values, values, values, count);
+    if (power == 1)
+        return;
+    const complex_vector base(values, values + count);
+    for (; power > 1; --power)
+        multiply(values, values, base.data(), count);
+}
+
+// The weight is the conjugate of the mean of exp(j M angle) given the radius, times the radius.
+mth_power::mth_power(const alphabet& points, int power, double noise) : d_power(power)
+{
+    constexpr double largest_radius = 1.4; // about that of QAM's corners; more is an outlier
+    for (int index = 0; index < radii; ++index) {
+        const double radius = (index + 0.5) * radius_step;
+        std::complex<double> sum = 0;
+        double total = 1e-300;
+        for (const gr_complex point : points.points()) {
+            const double likelihood = std::exp(-std::pow(radius - std::abs(point), 2) / noise);
+            sum +=
+                likelihood * std::complex<double>(direction_power(point, std::abs(point), power));
+            total += likelihood;
+        }
+        d_weights[index] = gr_complex(std::conj(sum) / total * std::min(radius, largest_radius));
+    }
+}
+
+gr_complex mth_power::operator()(gr_complex value) const
+{
+    const float radius = std::sqrt(std::norm(value));
+    return std::isfinite(radius) ? weight(radius) * direction_power(value, radius, d_power) : 0;
+}
+
+void mth_power::apply(gr_complex* values, std::size_t count) const
+{
+    complex_vector weights(count);
+    for (std::size_t i = 0; i < count; ++i)
+        weights[i] = weight(std::sqrt(std::norm(values[i])));
+    raise_angles(values, count, d_power);
+    multiply(values, values, weights.data(), count);
+}
 
 phase_detector::phase_detector(const block_format& format) : d_table_of_slot(format.block_len(), -1)
 {
@@ -56,36 +113,14 @@ phase_detector::phase_detector(const block_format& format) : d_table_of_slot(for
             d_harmonic = harmonic;
         }
     }
+    constexpr double rough_start_noise = 0.04; // the error variance that a blind start leaves
     for (const alphabet* points : alphabets)
-        d_tables.push_back(weights_for(*points, d_harmonic));
-}
-
-phase_detector::weight_table phase_detector::weights_for(const alphabet& points, int harmonic)
-{
-    constexpr double blur = 0.04; // the error variance that a rough start leaves
-    weight_table table{};
-    for (int index = 0; index < radii; ++index) {
-        const double radius = (index + 0.5) * radius_step;
-        std::complex<double> sum = 0;
-        double total = 1e-300;
-        for (const gr_complex point : points.points()) {
-            const double likelihood = std::exp(-std::pow(radius - std::abs(point), 2) / blur);
-            sum += likelihood *
-                   std::complex<double>(direction_power(point, std::abs(point), harmonic));
-            total += likelihood;
-        }
-        table[index] = gr_complex(std::conj(sum) / total * std::min(radius, 1.4));
-    }
-    return table;
+        d_tables.emplace_back(*points, d_harmonic, rough_start_noise);
 }
 
 gr_complex phase_detector::operator()(int slot, gr_complex value) const
 {
-    const float radius = std::sqrt(std::norm(value));
-    if (d_table_of_slot[slot] < 0 || !std::isfinite(radius))
-        return 0;
-    const int index = static_cast<int>(std::min(radius / radius_step, radii - 1.0F));
-    return d_tables[d_table_of_slot[slot]][index] * direction_power(value, radius, d_harmonic);
+    return d_table_of_slot[slot] < 0 ? 0 : d_tables[d_table_of_slot[slot]](value);
 }
 
 std::vector<double> phase_track(const complex_vector& sums, int harmonic)

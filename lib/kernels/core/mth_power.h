@@ -5,14 +5,42 @@
 
 #include "kernels/core/vector_math.h"
 
+#include <algorithm>
 #include <array>
 
 namespace gr::blindchan {
 
+/*! Keeps only each value's angle, times `power`. Zeros stay. */
+void raise_angles(gr_complex* values, std::size_t count, int power);
+
 /*!
- * Shows the carrier phase without decisions. It is the fourth power of square constellations, made
- * general: a power of the symbol's direction, weighted by what its radius says about that power.
+ * The M-th power method of Viterbi and Viterbi, for any alphabet: it takes the data off a symbol of
+ * unit mean power, and leaves M times its phase. Each is weighed by what its radius tells of its
+ * angle. In 16QAM the inner and outer points lie on the diagonals and say much, the others little.
  */
+class mth_power {
+public:
+    /*! `noise` is the variance that blurs the radii, against the symbols' power. */
+    mth_power(const alphabet& points, int power, double noise);
+
+    gr_complex operator()(gr_complex value) const;
+    /*! The same for many finite values, in place. */
+    void apply(gr_complex* values, std::size_t count) const;
+
+private:
+    static constexpr int radii = 40;
+    static constexpr float radius_step = 0.05F;
+
+    gr_complex weight(float radius) const
+    {
+        return d_weights[static_cast<int>(std::min(radius * (1 / radius_step), radii - 1.0F))];
+    }
+
+    int d_power;
+    std::array<gr_complex, radii> d_weights{};
+};
+
+/*! The M-th power of each slot of a format, with the M that shows the phase best. */
 class phase_detector {
 public:
     explicit phase_detector(const block_format& format);
@@ -24,14 +52,8 @@ public:
     gr_complex operator()(int slot, gr_complex value) const;
 
 private:
-    static constexpr int radii = 40;
-    static constexpr float radius_step = 0.05F;
-    using weight_table = std::array<gr_complex, radii>;
-
-    static weight_table weights_for(const alphabet& points, int harmonic);
-
     int d_harmonic = 1;
-    std::vector<weight_table> d_tables;
+    std::vector<mth_power> d_tables;
     std::vector<int> d_table_of_slot;
 };
 

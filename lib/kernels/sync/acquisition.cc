@@ -1,93 +1,114 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/acquisition.h"
 
-#include "kernels/sync/valley_walk.h"
+#include "kernels/sync/timing_trend.h"
+
+#include <numeric>
 
 namespace gr::blindchan::sync {
 namespace {
 
 // Noise gets this far less than once in 10^11 groups: months at 20 MS/s.
 constexpr double proof_of_lock = 32;
+// A short burst cannot: a block adds at most a guard's length to the significance. Its blocks'
+// evidence proves it instead: exp(-40), less about exp(15) for the timings and CFOs to choose from.
+constexpr double proof_of_burst = 40;
+// A tone has that evidence too, but its fold is flat.
+constexpr double burst_significance = 10;
 // What a profile needs to tell the timing to a fraction of the guard.
-constexpr double reading_prominence = 60;
+constexpr double reading_significance = 60;
 
 } // namespace
 
 acquisition::acquisition(const sync_plan& plan,
                          const sample_store& store,
                          aligned_blocks& view,
+                         edge_finder& edges,
                          offset_finder& offsets)
-    : d_plan(plan), d_store(store), d_view(view), d_offsets(offsets)
+    : d_plan(plan), d_store(store), d_view(view), d_edges(edges), d_offsets(offsets)
 {
 }
 
-bool acquisition::is_ready(const sighting& seen) const
+bool acquisition::is_proven(const burst& seen, double significance)
 {
-    return d_view.can_render({seen.last, max_clock_offset}, d_plan.window + 8);
+    if (significance >= proof_of_lock || significance < burst_significance)
+        return significance >= proof_of_lock;
+    const double* evidence = d_view.weigh(seen.guard);
+    return std::accumulate(evidence, evidence + seen.signal.blocks, 0.0) >= proof_of_burst;
 }
 
-// Moves the stretch to the first run that starts at most `before` blocks earlier.
-block_run
-acquisition::find_run(stretch& signal, const sighting& seen, const valley& guard, int before)
+// Moves the blocks by whole samples so that the channel is centred, and renders them there.
+void acquisition::centre(burst& seen)
 {
-    const double room = (signal.start.position - seen.earliest) / d_plan.total;
-    before = std::min(before, static_cast<int>(std::floor(room)));
-    const alignment start = signal.start.after(-static_cast<double>(d_plan.samples(before)));
-    const int stored =
-        static_cast<int>((seen.last - start.position) / d_plan.total) + d_plan.window;
-    const int blocks = d_view.whole_blocks(start, std::min(stored, before + signal.blocks));
-    d_view.render(signal.flaws, start, blocks);
-    const double* evidence = d_view.weigh(guard, d_colour);
-    block_run run = first_run(evidence, blocks);
-    if (run.length() == 0)
-        return run;
-    run = widened(run, evidence, blocks);
-    signal.start = start.after(static_cast<double>(d_plan.samples(run.first)));
-    signal.blocks = std::min(run.length(), d_plan.window);
-    return run;
-}
-
-// Moves the stretch by whole samples so that the channel is centred, and renders it there.
-valley acquisition::centre(stretch& signal, double earliest)
-{
-    d_view.render(signal.flaws, signal.start, signal.blocks);
-    const double late = d_view.lateness(d_view.fold(0, signal.blocks).fit(d_colour).centre);
-    const double position = signal.start.position + std::remainder(late, d_plan.total);
-    signal.start.position = std::max(std::round(position), earliest);
-    d_view.render(signal.flaws, signal.start, signal.blocks);
-    return d_view.fold(0, signal.blocks).fit(d_colour);
+    const auto refit = [&] {
+        d_view.render(seen.signal);
+        seen.guard = d_view.fold(0, seen.signal.blocks).fit(seen.guard.correlation_len);
+    };
+    refit();
+    double& position = seen.signal.start.position;
+    const double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
+    const double centred = std::max(std::round(position + late), seen.earliest);
+    if (centred == position)
+        return;
+    position = centred;
+    refit();
 }
 
 // The guard gives a start, from the blocks as they are rendered, and the symbols the rest.
-void acquisition::find_offsets(stretch& signal, const valley& guard, int reading_blocks)
+cfo_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
 {
-    if (guard.turn * guard.turn > 9 * guard.turn_variance && d_plan.max_frequency > 0)
-        signal.start.frequency = guard.turn / d_plan.body;
-    const valley_walk walk(d_plan, d_view, reading_blocks, d_colour);
-    if (timing_loop::is_significant(walk.drift, walk.drift_variance)) {
-        signal.start.drift = std::clamp(walk.drift, -max_clock_offset, max_clock_offset);
-        signal.start.position -= signal.start.drift * signal.blocks * d_plan.total / 2;
-        signal.drift_variance = walk.drift_variance;
-    } else {
-        signal.drift_variance =
-            std::min(signal.drift_variance, walk.drift_variance + walk.drift * walk.drift);
+    segment& signal = seen.signal;
+    const guard_fit& guard = seen.guard;
+    if (d_plan.is_cp && d_plan.max_frequency > 0) {
+        signal.start.frequency = guard.cfo / d_plan.body;
+        signal.cfo_variance = guard.cfo_variance / d_plan.body / d_plan.body;
     }
-    d_offsets.acquire(signal, guard);
+    const timing_trend trend(d_plan, d_view, reading_blocks, guard.correlation_len);
+    if (timing_loop::is_significant(trend.sco, trend.sco_variance)) {
+        signal.start.sco = std::clamp(trend.sco, -max_clock_offset, max_clock_offset);
+        signal.start.position -= signal.start.sco * signal.blocks * d_plan.total / 2;
+        signal.sco_variance = trend.sco_variance;
+    } else {
+        signal.sco_variance =
+            std::min(signal.sco_variance, trend.sco_variance + trend.sco * trend.sco);
+    }
+    cfo_verdict verdict = d_offsets.acquire(signal, guard);
     // Resampling for nothing costs little, unless the signal fills the band.
-    const double doubt = signal.drift_variance / (d_plan.fills_band() ? 1 : 3);
-    if (!timing_loop::is_significant(signal.start.drift, doubt)) {
-        signal.drift_variance += signal.start.drift * signal.start.drift;
-        signal.start.drift = 0;
+    const double variance = signal.sco_variance / (d_plan.fills_band() ? 1 : 3);
+    if (!timing_loop::is_significant(signal.start.sco, variance)) {
+        signal.sco_variance += signal.start.sco * signal.start.sco;
+        signal.start.sco = 0;
+    }
+    return verdict;
+}
+
+// The silence after a burst shows DC better than the burst's few blocks do. It may be zeros that a
+// program put there, so it must agree with them.
+void acquisition::offer_gap_dc(dc_iq_estimator& estimator, const burst& seen) const
+{
+    constexpr std::int64_t pieces = 10;
+    const int length = (d_plan.total + 3) / 4;
+    const std::int64_t first =
+        std::llround(seen.signal.start.position) + d_plan.samples(seen.signal.blocks) + length;
+    if (first + pieces * length > std::min<std::int64_t>(d_store.end(), std::llround(seen.horizon)))
+        return;
+    for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
+        running_mean readings;
+        for (std::int64_t piece = 0; piece < pieces; ++piece)
+            readings.add(sample_moments(d_store.at(antenna, first + piece * length), length).mean);
+        estimator.offer_dc(antenna, readings, true);
     }
 }
 
 // The guard shows DC without the signal: as it is under zero padding, and with a prefix as the
-// part that fails to turn with the frequency offset.
-void acquisition::offer_guard_dc(front_end& front, const stretch& signal, const valley& guard) const
+// part that fails to rotate with the CFO.
+void acquisition::offer_guard_dc(dc_iq_estimator& estimator, const burst& seen) const
 {
-    const std::complex<double> turn =
+    const segment& signal = seen.signal;
+    const guard_fit& guard = seen.guard;
+    const std::complex<double> rotation =
         std::polar(1.0, two_pi * signal.start.frequency * d_plan.body);
-    if (d_plan.is_cp && std::abs(1.0 - turn) < 0.05)
+    if (d_plan.is_cp && std::abs(1.0 - rotation) < 0.05)
         return;
     for (int antenna = 0; antenna < d_plan.rx; ++antenna) {
         const auto mean_at = [&](std::int64_t position) {
@@ -101,46 +122,50 @@ void acquisition::offer_guard_dc(front_end& front, const stretch& signal, const 
             const std::int64_t late = early + (d_plan.is_cp ? d_plan.body : 0);
             if (early < d_store.begin() || late + guard.width > d_store.end())
                 continue;
-            readings.add(d_plan.is_cp ? (mean_at(late) - turn * mean_at(early)) / (1.0 - turn)
-                                      : mean_at(early));
+            readings.add(d_plan.is_cp
+                             ? (mean_at(late) - rotation * mean_at(early)) / (1.0 - rotation)
+                             : mean_at(early));
         }
-        front.offer_dc(antenna, readings);
+        estimator.offer_dc(antenna, readings, false);
     }
 }
 
-std::optional<lock_start> acquisition::acquire(const sighting& seen)
+std::optional<lock_start> acquisition::acquire(burst seen)
 {
-    d_colour = seen.colour;
-    stretch signal{{seen.position}, 2 * d_plan.window, seen.means};
-    const block_run rough = find_run(signal, seen, seen.guard, d_plan.lookback + group_blocks);
-    if (rough.length() == 0)
-        return {};
-    d_colour = d_view.colour(rough.first, signal.blocks);
-    const double prominence = d_view.fold(rough.first, signal.blocks).prominence() / d_colour;
-    if (prominence < proof_of_lock)
+    segment& signal = seen.signal;
+    const bool is_whole = seen.has_ended && signal.blocks <= d_plan.window;
+    signal.blocks = std::min(signal.blocks, d_plan.window);
+    d_view.render(signal);
+    seen.guard.correlation_len = d_view.correlation_len(0, signal.blocks);
+    const double significance =
+        d_view.fold(0, signal.blocks).significance() / seen.guard.correlation_len;
+    if (!is_proven(seen, significance))
         return {};
     const int reading_blocks =
-        std::clamp(static_cast<int>(signal.blocks * reading_prominence / prominence), group_blocks,
-                   d_plan.window);
+        std::clamp(static_cast<int>(signal.blocks * reading_significance / significance),
+                   group_blocks, d_plan.window);
 
-    front_end front(d_plan);
-    front.observe(d_store, std::llround(signal.start.position), signal.blocks);
-    front_end first_guess = front;
+    dc_iq_estimator estimator(d_plan.format, d_plan.total, d_plan.rx);
+    d_view.show(estimator, signal.start.position, signal.blocks);
+    if (is_whole)
+        offer_gap_dc(estimator, seen);
+    dc_iq_estimator first_guess = estimator;
     first_guess.update(0);
-    signal.flaws = first_guess.flaws();
+    signal.corrections = first_guess.corrections();
 
-    valley guard = centre(signal, seen.earliest);
-    find_offsets(signal, guard, reading_blocks);
-    offer_guard_dc(front, signal, guard);
-    front.update(std::abs(signal.start.frequency) * signal.blocks * d_plan.total);
-    signal.flaws = front.flaws();
-    guard = centre(signal, seen.earliest);
-    const valley_walk held(d_plan, d_view, reading_blocks, d_colour);
-    if (find_run(signal, seen, guard, group_blocks).length() == 0)
+    centre(seen);
+    const cfo_verdict verdict = find_offsets(seen, reading_blocks);
+    offer_guard_dc(estimator, seen);
+    estimator.update(std::abs(signal.start.frequency) * signal.blocks * d_plan.total);
+    signal.corrections = estimator.corrections();
+    centre(seen);
+    const timing_trend held(d_plan, d_view, reading_blocks, seen.guard.correlation_len);
+    d_edges.revise(seen);
+    if (signal.blocks < min_run_blocks)
         return {};
-    const timing_start timing{signal.start.drift, signal.drift_variance + held.fading_variance,
+    const timing_start timing{signal.start.sco, signal.sco_variance + held.fading_variance,
                               held.centre, held.centre_variance, reading_blocks};
-    return lock_start{signal.start, signal.blocks, guard, d_colour, timing, front};
+    return lock_start{seen, verdict, timing, estimator};
 }
 
 } // namespace gr::blindchan::sync

@@ -2,11 +2,20 @@
 #include "kernels/sync/aligned_blocks.h"
 
 namespace gr::blindchan::sync {
+namespace {
+
+// Drops in power that mean a gap. A block of 25 independent samples is 7 dB below its neighbour, or
+// a guard's length of 8 is 12 dB below, less than once in 10^6 by chance.
+constexpr double silent_block = 1.0 / 5;
+constexpr double silent_window = 1.0 / 16;
+constexpr int least_window = 16;
+
+} // namespace
 
 aligned_blocks::aligned_blocks(const sync_plan& plan, const sample_store& store)
     : d_plan(plan),
       d_store(store),
-      d_profile_start(static_cast<int>(plan.output_valley()) - plan.profile_lead()),
+      d_profile_start(static_cast<int>(plan.output_guard_centre()) - plan.profile_lead()),
       d_lead(plan.total - d_profile_start),
       d_corrector(plan),
       d_profile(plan),
@@ -15,14 +24,13 @@ aligned_blocks::aligned_blocks(const sync_plan& plan, const sample_store& store)
 {
 }
 
-void aligned_blocks::render(const std::vector<antenna_flaws>& flaws,
+void aligned_blocks::render(const std::vector<dc_iq>& corrections,
                             const alignment& start,
                             int blocks)
 {
     const alignment early = start.after(-d_lead);
-    d_rows = d_corrector.render(d_store, flaws, early, d_plan.profile_span(blocks + 1));
-    d_known =
-        std::llround((static_cast<double>(d_store.end()) - early.position) / (1 + start.drift));
+    d_rows = d_corrector.render(d_store, corrections, early, d_plan.profile_span(blocks + 1));
+    d_known = std::llround((static_cast<double>(d_store.end()) - early.position) / (1 + start.sco));
     d_blocks = blocks;
 }
 
@@ -38,6 +46,11 @@ void aligned_blocks::add_to(guard_profile& profile, int first, int count) const
     profile.add(d_rows, d_plan.samples(first + 1), count);
 }
 
+void aligned_blocks::add_normalized_to(guard_profile& profile) const
+{
+    profile.add_normalized(d_rows, d_plan.total, d_blocks);
+}
+
 guard_profile& aligned_blocks::fold(int first, int count)
 {
     d_profile.clear();
@@ -45,24 +58,75 @@ guard_profile& aligned_blocks::fold(int first, int count)
     return d_profile;
 }
 
-double aligned_blocks::colour(int first, int count)
+double aligned_blocks::correlation_len(int first, int count)
 {
-    return colour_of(d_plan, from(first), d_plan.samples(std::min(count, group_blocks)));
+    return correlation_len_of(d_plan, from(first), d_plan.samples(count));
 }
 
-double* aligned_blocks::weigh(const valley& expected, double colour)
+// Per sample and antenna, over the block's quietest window of that length.
+double aligned_blocks::least_power(int block, int window)
+{
+    const antenna_samples& rows = from(block);
+    double least = std::numeric_limits<double>::infinity();
+    const int step = std::max(1, window / 8);
+    for (int first = 0; first + window <= d_plan.total; first += step) {
+        double sum = 0;
+        for (const gr_complex* row : rows)
+            sum += energy(row + first, window);
+        least = std::min(least, sum);
+    }
+    return least / (window * d_plan.rx);
+}
+
+// Bursts may be less than a block apart, and a preamble passes the guard's test at any timing. So a
+// block that does not pass clearly ends the run if the power drops in it. After a mere step in
+// gain, the next block passes at the new level.
+void aligned_blocks::mark_gaps(const guard_fit& expected, direction order)
+{
+    const auto block_at = [&](int index) {
+        return order == direction::forward ? index : d_blocks - 1 - index;
+    };
+    const int window = std::max(d_plan.guard, least_window);
+    const int half = (d_plan.total + 1) / 2; // an impulse raises only one half
+    for (int index = 0; index + 1 < d_blocks; ++index) {
+        if (d_evidence[index] >= doubt || (index > 0 && d_evidence[index - 1] < -proof_of_end))
+            continue;
+        double level = index == 0 ? expected.power : least_power(block_at(index - 1), half);
+        if (d_evidence[index + 1] > 0)
+            level = std::min(level, least_power(block_at(index + 1), half));
+        const int block = block_at(index);
+        if (least_power(block, d_plan.total) < silent_block * level ||
+            (d_plan.is_cp && least_power(block, window) < silent_window * level))
+            d_evidence[index] = -2 * proof_of_end;
+    }
+}
+
+double* aligned_blocks::weigh(const guard_fit& expected, direction order)
 {
     d_evidence.resize(d_blocks);
-    d_test.expect(expected, colour);
+    d_test.expect(expected);
     for (int block = 0; block < d_blocks; ++block)
         d_evidence[block] = d_test.weigh(d_rows, block, d_known);
+    if (order == direction::backward)
+        std::reverse(d_evidence.begin(), d_evidence.end());
+    if (d_test.is_decisive())
+        mark_gaps(expected, order);
     return d_evidence.data();
 }
 
-bool aligned_blocks::passes_all(const valley& expected, double colour)
+bool aligned_blocks::passes_all(const guard_fit& expected)
 {
-    d_test.expect(expected, colour);
+    d_test.expect(expected);
     return d_test.passes_all(d_rows, d_blocks, d_known);
+}
+
+void aligned_blocks::show(dc_iq_estimator& estimator, double position, int blocks) const
+{
+    const std::int64_t first =
+        std::clamp<std::int64_t>(std::llround(position), d_store.begin(), d_store.end());
+    const std::int64_t stored = (d_store.end() - first) / d_plan.total;
+    estimator.observe(d_store.from(first),
+                      static_cast<int>(std::min<std::int64_t>(blocks, stored)));
 }
 
 std::int64_t aligned_blocks::first_read(double position) const
@@ -73,7 +137,7 @@ std::int64_t aligned_blocks::first_read(double position) const
 bool aligned_blocks::can_render(const alignment& start, int blocks) const
 {
     const double span = static_cast<double>(d_plan.profile_span(blocks + 1)) - d_lead;
-    const double last = start.position + span * (1 + start.drift);
+    const double last = start.position + span * (1 + start.sco);
     return d_store.reaches(static_cast<std::int64_t>(last) + d_corrector.margin() + 2);
 }
 
@@ -83,7 +147,7 @@ int aligned_blocks::whole_blocks(const alignment& start, int blocks) const
         return blocks;
     const int spare = d_plan.is_cp ? d_plan.guard / 2 : d_plan.guard;
     const double left = static_cast<double>(d_store.end() + spare) - start.position;
-    return static_cast<int>(std::clamp<double>(left / (1 + start.drift) / d_plan.total, 0, blocks));
+    return static_cast<int>(std::clamp<double>(left / (1 + start.sco) / d_plan.total, 0, blocks));
 }
 
 } // namespace gr::blindchan::sync

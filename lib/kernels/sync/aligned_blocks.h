@@ -6,29 +6,50 @@
 
 namespace gr::blindchan::sync {
 
+/*! Blocks of the signal, and what is known so far of how to correct them. */
+struct segment {
+    alignment start;
+    int blocks = 0;
+    std::vector<dc_iq> corrections;
+    double sco_variance = std::pow(max_clock_offset / 4, 2);
+    /*! Of what a prefix told of the CFO, in cycles per sample. */
+    double cfo_variance = std::numeric_limits<double>::infinity();
+};
+
+enum class direction { forward, backward };
+
 /*! Stored input seen as corrected blocks under one guess of the alignment, and how well it fits. */
 class aligned_blocks {
 public:
     aligned_blocks(const sync_plan& plan, const sample_store& store);
 
-    void render(const std::vector<antenna_flaws>& flaws, const alignment& start, int blocks);
+    void render(const std::vector<dc_iq>& corrections, const alignment& start, int blocks);
+    void render(const segment& signal) { render(signal.corrections, signal.start, signal.blocks); }
     int blocks() const { return d_blocks; }
     /*! Each antenna's samples from the start of a block. They hold until the next call. */
     const antenna_samples& from(int block);
 
     void add_to(guard_profile& profile, int first, int count) const;
+    void add_normalized_to(guard_profile& profile) const;
     /*! The profile holds until the next call. */
     guard_profile& fold(int first, int count);
-    double colour(int first, int count);
-    /*! Each block's evidence that its guard is in this valley. */
-    double* weigh(const valley& expected, double colour);
+    double correlation_len(int first, int count);
+    /*! Each block's evidence that it has this guard, in the order in which a run would take them.
+     */
+    double* weigh(const guard_fit& expected, direction order = direction::forward);
     /*! A quicker test, which most blocks of a good signal need no more than. */
-    bool passes_all(const valley& expected, double colour);
+    bool passes_all(const guard_fit& expected);
 
     /*! A place in a profile, counted from its block's start. */
     int in_block(int place) const { return place + d_profile_start; }
-    /*! How many samples later the blocks should start, if their valley is centred at this place. */
-    double lateness(double place) const { return place + d_profile_start - d_plan.output_valley(); }
+    /*! How many samples later the blocks should start, if their guard is centred at this place. */
+    double lateness(double place) const
+    {
+        return place + d_profile_start - d_plan.output_guard_centre();
+    }
+
+    /*! Lets an estimator see the input of so many blocks, as it was received. */
+    void show(dc_iq_estimator& estimator, double position, int blocks) const;
 
     /*! The earliest input that render() reads for blocks that start at a position. */
     std::int64_t first_read(double position) const;
@@ -38,6 +59,9 @@ public:
     int whole_blocks(const alignment& start, int blocks) const;
 
 private:
+    double least_power(int block, int window);
+    void mark_gaps(const guard_fit& expected, direction order);
+
     const sync_plan& d_plan;
     const sample_store& d_store;
     int d_profile_start;

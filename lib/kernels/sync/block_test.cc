@@ -6,44 +6,45 @@
 namespace gr::blindchan::sync {
 namespace {
 
-// In nats. Bounds on one block keep an impulse or a gain step from deciding alone.
+// Bounds on one block keep an impulse or a gain step from deciding alone.
 constexpr double most_for = 14;
 constexpr double most_against = 10;
+// Two blocks that plainly pass. A lock needs more proof than that.
 constexpr double proof_of_signal = 27;
-constexpr double proof_of_end = 28;
-constexpr double doubt = 4;
 
-// Expecting no deeper a valley than this lets a block pass in a fade.
+// Expecting no deeper a dip than this lets a block pass in a fade.
 constexpr double least_cp_ratio = 0.02;
 constexpr double least_zp_ratio = 0.05;
 // What is this far below the signal counts as noise, whatever its shape: a filter's tail, say.
 constexpr double negligible = 1e-3;
+// Blocks of the signal are seldom 10 dB below its level, so those get a second look.
+constexpr double weak = 0.1;
 
 } // namespace
 
-void block_test::expect(const valley& found, double colour)
+void block_test::expect(const guard_fit& found)
 {
     d_first = std::clamp(found.first, 0, d_plan.total - found.width);
     d_width = found.width;
-    d_body_first = static_cast<int>(std::lround(found.centre - d_plan.valley_offset()));
+    d_body_first = static_cast<int>(std::lround(found.centre - d_plan.guard_centre()));
     d_body_first = std::clamp(d_body_first, -d_plan.total, d_plan.total - d_plan.body);
-    d_back = phasor(-two_pi * found.turn);
-    d_loud = d_plan.is_cp ? std::max(2 * found.power - found.mean, found.power) : found.top;
+    d_back = phasor(-two_pi * found.cfo);
+    d_loud = d_plan.is_cp ? std::max(2 * found.power - found.mean, found.power) : found.plateau;
     d_ratio = std::clamp(found.mean / d_loud, d_plan.is_cp ? least_cp_ratio : least_zp_ratio, 1.0);
     d_log_ratio = std::log(d_ratio);
-    d_colour = colour;
+    d_correlation_len = found.correlation_len;
 }
 
 // Powers per sample and antenna. With a prefix, those of the pairs' difference and sum.
 block_test::energies
-block_test::measure(const antenna_samples& rows, std::int64_t start, int width) const
+block_test::measure(const antenna_samples& rows, std::int64_t start, int place, int width) const
 {
     const int half = d_plan.body / 2;
     double guard = 0;
     double common = 0;
     double halves[2] = {};
     for (const gr_complex* row : rows) {
-        const gr_complex* early = row + start + d_first;
+        const gr_complex* early = row + start + place;
         guard += energy(early, width);
         if (d_plan.is_cp) {
             guard += energy(early + d_plan.body, width);
@@ -60,21 +61,38 @@ block_test::measure(const antenna_samples& rows, std::int64_t start, int width) 
     return {share * guard, std::min(halves[0], halves[1]) / (half * d_plan.rx)};
 }
 
+// Two Gaussian groups whose variances have a known ratio or are equal, at any scale.
+double block_test::log_likelihood_ratio(energies powers, int width) const
+{
+    const int others = d_plan.is_cp ? width : d_plan.body / 2;
+    const double quiet = width * (powers.quiet + negligible * d_loud);
+    const double loud = others * (powers.loud + negligible * d_loud);
+    const double ratio = -width * d_log_ratio -
+                         (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
+    return std::clamp(ratio / d_correlation_len, -most_against, most_for);
+}
+
+bool block_test::is_decisive() const
+{
+    return log_likelihood_ratio({d_ratio * d_loud, d_loud}, d_width) > 1.5 * doubt;
+}
+
 double block_test::weigh(const antenna_samples& rows, int block, std::int64_t known) const
 {
     const std::int64_t start = d_plan.samples(block + 1);
     const std::int64_t left = known - start - d_first - (d_plan.is_cp ? d_plan.body : 0);
     const int width = static_cast<int>(std::clamp<std::int64_t>(left, 1, d_width));
-    auto [quiet, loud] = measure(rows, start, width);
+    const energies powers = measure(rows, start, d_first, width);
     if (left < 1)
-        return loud > d_loud / 16 ? 1 : -most_against;
-    // Two Gaussian groups whose variances have a known ratio or are equal, at any scale.
-    const int others = d_plan.is_cp ? width : d_plan.body / 2;
-    quiet = width * (quiet + negligible * d_loud);
-    loud = others * (loud + negligible * d_loud);
-    const double ratio = -width * d_log_ratio -
-                         (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
-    return std::clamp(ratio / d_colour, -most_against, most_for);
+        return powers.loud > d_loud / 16 ? 1 : -most_against;
+    // What is left between bursts may be a carrier leak or DC, which repeats off the guard too.
+    const auto repeats_at = [&](int place) {
+        return log_likelihood_ratio(measure(rows, start, place, width), width) > doubt;
+    };
+    if (d_plan.is_cp && powers.loud < weak * d_loud &&
+        (repeats_at(0) || repeats_at(d_plan.total - width)))
+        return -most_against;
+    return log_likelihood_ratio(powers, width);
 }
 
 bool block_test::passes_all(const antenna_samples& rows, int blocks, std::int64_t known) const
@@ -98,7 +116,7 @@ block_run run_from(const double* evidence, int first, int count)
             run.evidence = sum;
             run.end = block + 1;
         }
-        run.is_over = sum < run.evidence - proof_of_end;
+        run.is_over = sum <= run.evidence - proof_of_end;
     }
     return run;
 }

@@ -5,12 +5,18 @@
 
 namespace gr::blindchan::sync {
 
-/*! Tells, block by block, whether the guard is where a valley says. Gain does not matter to it. */
+// Evidence is a log-likelihood ratio in nats. Chance reaches e about once in exp(e) tries.
+/*! Less than this, for or against, leaves a block in doubt. */
+constexpr double doubt = 4;
+/*! So much evidence against ends a run: three blocks that plainly fail. */
+constexpr double proof_of_end = 28;
+
+/*! Tells, block by block, whether the guard is where a fit says. Gain does not matter to it. */
 class block_test {
 public:
     explicit block_test(const sync_plan& plan) : d_plan(plan) {}
 
-    void expect(const valley& found, double colour);
+    void expect(const guard_fit& found);
     /*!
      * A log-likelihood ratio, block against noise. The first block's profile begins one block after
      * the rows' start. Only the first `known` samples of the rows are real.
@@ -18,6 +24,9 @@ public:
     double weigh(const antenna_samples& rows, int block, std::int64_t known) const;
     /*! Whether a sample of the blocks shows clearly that a run goes through them all. */
     bool passes_all(const antenna_samples& rows, int blocks, std::int64_t known) const;
+    /*! Whether nearly every block of this signal passes clearly, so that one that does not is odd.
+     */
+    bool is_decisive() const;
 
 private:
     struct energies {
@@ -25,7 +34,8 @@ private:
         double loud = 0;
     };
 
-    energies measure(const antenna_samples& rows, std::int64_t start, int width) const;
+    energies measure(const antenna_samples& rows, std::int64_t start, int place, int width) const;
+    double log_likelihood_ratio(energies powers, int width) const;
 
     const sync_plan& d_plan;
     int d_first = 0;
@@ -35,7 +45,7 @@ private:
     double d_ratio = 1; // of quiet to loud power in a block
     double d_log_ratio = 0;
     double d_loud = 1;
-    double d_colour = 1;
+    double d_correlation_len = 1;
 };
 
 /*! Blocks in a row that hold the signal. */

@@ -6,25 +6,6 @@ namespace {
 
 constexpr int piece = 24 * interpolator::segment; // fits the first-level cache
 
-// out = direct (in - dc) + mirrored conj(in - dc)
-BLINDCHAN_DISPATCH void mix(float* out,
-                            const float* in,
-                            gr_complex dc,
-                            gr_complex direct,
-                            gr_complex mirrored,
-                            std::size_t count)
-{
-    const gr_complex of_real = direct + mirrored;
-    const gr_complex of_imag = (direct - mirrored) * gr_complex(0, 1);
-#pragma omp simd
-    for (std::size_t i = 0; i < count; ++i) {
-        const float real = in[2 * i] - dc.real();
-        const float imag = in[2 * i + 1] - dc.imag();
-        out[2 * i] = real * of_real.real() + imag * of_imag.real();
-        out[2 * i + 1] = real * of_real.imag() + imag * of_imag.imag();
-    }
-}
-
 } // namespace
 
 corrector::corrector(const sync_plan& plan)
@@ -50,7 +31,7 @@ void corrector::tune(double frequency)
 void corrector::derotate(gr_complex* out,
                          const sample_store& store,
                          int antenna,
-                         const antenna_flaws& flaws,
+                         const dc_iq& corrections,
                          const alignment& start,
                          int count)
 {
@@ -61,9 +42,8 @@ void corrector::derotate(gr_complex* out,
     std::fill(out + to, out + count, 0);
     if (from == to)
         return;
-    const gr_complex turn = phasor(-two_pi * start.phase);
-    mix(as_floats(out + from), as_floats(store.at(antenna, first + from)), flaws.dc, turn,
-        -turn * flaws.image, to - from);
+    corrections.undo(out + from, store.at(antenna, first + from), phasor(-two_pi * start.phase),
+                     to - from);
     if (start.frequency != 0)
         multiply(out, out, d_rotation.data(), count);
 }
@@ -71,7 +51,7 @@ void corrector::derotate(gr_complex* out,
 void corrector::resample(gr_complex* out,
                          const sample_store& store,
                          int antenna,
-                         const antenna_flaws& flaws,
+                         const dc_iq& corrections,
                          const alignment& start,
                          int count)
 {
@@ -80,22 +60,22 @@ void corrector::resample(gr_complex* out,
     whole.position = std::floor(start.position) - d_interpolator.reach() - 1;
     const double lead = start.position - whole.position;
     whole.phase -= start.frequency * lead;
-    derotate(d_derotated.data(), store, antenna, flaws, whole,
+    derotate(d_derotated.data(), store, antenna, corrections, whole,
              count + d_interpolator.reach() + margin());
     for (int done = 0; done < count; done += interpolator::segment) {
-        const double time = lead + done + start.drift * (done + interpolator::segment / 2.0);
+        const double time = lead + done + start.sco * (done + interpolator::segment / 2.0);
         const auto index = static_cast<int>(time);
         d_interpolator.delay(out + done, &d_derotated[index], time - index);
     }
 }
 
 const antenna_samples& corrector::render(const sample_store& store,
-                                         const std::vector<antenna_flaws>& flaws,
+                                         const std::vector<dc_iq>& corrections,
                                          const alignment& start,
                                          std::size_t count)
 {
     tune(start.frequency);
-    const bool on_grid = start.drift == 0 && start.position == std::floor(start.position);
+    const bool on_grid = start.sco == 0 && start.position == std::floor(start.position);
     for (int antenna = 0; antenna < static_cast<int>(d_rows.size()); ++antenna) {
         complex_vector& row = d_rows[antenna];
         row.resize(std::max(row.size(), count + interpolator::segment));
@@ -104,9 +84,9 @@ const antenna_samples& corrector::render(const sample_store& store,
             const alignment here = start.after(static_cast<double>(done));
             const int length = static_cast<int>(std::min<std::size_t>(piece, count - done));
             if (on_grid)
-                derotate(&row[done], store, antenna, flaws[antenna], here, length);
+                derotate(&row[done], store, antenna, corrections[antenna], here, length);
             else
-                resample(&row[done], store, antenna, flaws[antenna], here, length);
+                resample(&row[done], store, antenna, corrections[antenna], here, length);
         }
     }
     return d_pointers;

@@ -1,23 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/sync/front_end.h"
+#include "kernels/front_end/dc_iq.h"
 #include "kernels/sync/interpolator.h"
+#include "kernels/sync/sample_store.h"
 
 namespace gr::blindchan::sync {
 
 /*! How output samples lie in the input, from one of them on. */
 struct alignment {
     double position = 0;  //!< of that sample in the input
-    double drift = 0;     //!< input samples per output sample, less one
+    double sco = 0;       //!< input samples per output sample, less one
     double frequency = 0; //!< cycles per input sample
     double phase = 0;     //!< cycles, at the position
 
     /*! The same, from a sample that many later. */
     alignment after(double outputs) const
     {
-        const double inputs = outputs * (1 + drift);
-        return {position + inputs, drift, frequency, std::remainder(phase + frequency * inputs, 1)};
+        const double inputs = outputs * (1 + sco);
+        return {position + inputs, sco, frequency, std::remainder(phase + frequency * inputs, 1)};
     }
 };
 
@@ -28,7 +29,7 @@ public:
 
     /*! The rows hold until the next call. */
     const antenna_samples& render(const sample_store& store,
-                                  const std::vector<antenna_flaws>& flaws,
+                                  const std::vector<dc_iq>& corrections,
                                   const alignment& start,
                                   std::size_t count);
     /*! Input samples that render() may read beyond those that it is asked for. */
@@ -39,13 +40,13 @@ private:
     void derotate(gr_complex* out,
                   const sample_store& store,
                   int antenna,
-                  const antenna_flaws& flaws,
+                  const dc_iq& corrections,
                   const alignment& start,
                   int count);
     void resample(gr_complex* out,
                   const sample_store& store,
                   int antenna,
-                  const antenna_flaws& flaws,
+                  const dc_iq& corrections,
                   const alignment& start,
                   int count);
 

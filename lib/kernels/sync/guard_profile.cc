@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/guard_profile.h"
 
-#include "kernels/sync/outliers.h"
+#include "kernels/core/outliers.h"
 
 #include <algorithm>
 #include <numeric>
@@ -11,7 +11,7 @@ namespace {
 
 // Below this share of the power, single-precision sums hold only rounding.
 constexpr double deepest = 1e-5;
-// A deeper stretch than this tells a block no more surely, but a wider one does.
+// A deeper dip than this tells a block no more surely, but a wider one does.
 constexpr double deep_enough = 0.03;
 
 // Noise below a converter's last bit is mostly one value, and its few steps are all that counts:
@@ -29,7 +29,44 @@ double sparseness_of(const antenna_samples& rows, std::size_t count)
     return std::max(1.0, 2 * static_cast<double>(count) / static_cast<double>(steps) - 2.5);
 }
 
+BLINDCHAN_DISPATCH void fold_pairs(float* products,
+                                   float* powers,
+                                   const float* early,
+                                   const float* late,
+                                   float weight,
+                                   std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) {
+        const float a = early[2 * i], b = early[2 * i + 1];
+        const float c = late[2 * i], d = late[2 * i + 1];
+        powers[i] += weight * (a * a + b * b + c * c + d * d);
+        products[2 * i] += weight * (c * a + d * b);
+        products[2 * i + 1] += weight * (d * a - c * b);
+    }
+}
+
+BLINDCHAN_DISPATCH void
+fold_powers(float* powers, const float* values, float weight, std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i)
+        powers[i] +=
+            weight * (values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]);
+}
+
 } // namespace
+
+guard_fit guard_fit::moved(int shift, double new_power) const
+{
+    guard_fit other = *this;
+    other.centre -= shift;
+    other.centroid -= shift;
+    other.first -= shift;
+    for (double* level : {&other.floor, &other.mean, &other.plateau, &other.power})
+        *level *= std::max(new_power, 1e-60) / power;
+    return other;
+}
 
 guard_profile::guard_profile(const sync_plan& plan)
     : d_plan(plan),
@@ -40,30 +77,48 @@ guard_profile::guard_profile(const sync_plan& plan)
 {
 }
 
+// Of all that each block reads: a prefix is compared with samples that lie in the next block.
+std::vector<float>
+guard_profile::energies(const antenna_samples& rows, std::size_t offset, int blocks) const
+{
+    std::vector<float> sums(blocks);
+    for (const gr_complex* row : rows) {
+        for (int block = 0; block < blocks; ++block)
+            sums[block] += energy(row + offset + d_plan.samples(block), d_plan.profile_span(1));
+    }
+    return sums;
+}
+
+void guard_profile::add_block(const antenna_samples& rows, std::size_t offset, float weight)
+{
+    for (const gr_complex* row : rows) {
+        if (d_plan.is_cp)
+            fold_pairs(as_floats(d_products.data()), d_powers.data(), as_floats(row + offset),
+                       as_floats(row + offset + d_plan.body), weight, d_plan.total);
+        else
+            fold_powers(d_powers.data(), as_floats(row + offset), weight, d_plan.total);
+    }
+}
+
 void guard_profile::add(const antenna_samples& rows, std::size_t offset, int blocks)
 {
     if (blocks == 0)
         return;
-    // A prefix is compared with samples that lie in the next block.
-    const int reach = d_plan.is_cp ? 1 : 0;
-    std::vector<float> energies(blocks + reach);
-    for (const gr_complex* row : rows) {
-        for (int block = 0; block < blocks + reach; ++block)
-            energies[block] += energy(row + offset + d_plan.samples(block),
-                                      block < blocks ? d_plan.total : d_plan.body);
-    }
-    const float most = impulse_energy(energies);
+    const std::vector<float> levels = energies(rows, offset, blocks);
+    const float most = impulse_energy(levels);
     for (int block = 0; block < blocks; ++block) {
-        if (std::max(energies[block], energies[block + reach]) > most)
-            continue;
-        for (const gr_complex* row : rows) {
-            const gr_complex* early = row + offset + d_plan.samples(block);
-            add_power(d_powers.data(), early, d_plan.total);
-            if (!d_plan.is_cp)
-                continue;
-            add_power(d_powers.data(), early + d_plan.body, d_plan.total);
-            add_conjugate_product(d_products.data(), early + d_plan.body, early, d_plan.total);
-        }
+        if (levels[block] <= most)
+            add_block(rows, offset + d_plan.samples(block), 1);
+    }
+    d_blocks += blocks;
+}
+
+void guard_profile::add_normalized(const antenna_samples& rows, std::size_t offset, int blocks)
+{
+    const std::vector<float> levels = energies(rows, offset, blocks);
+    for (int block = 0; block < blocks; ++block) {
+        if (levels[block] > 1e-30F)
+            add_block(rows, offset + d_plan.samples(block), 1 / levels[block]);
     }
     d_blocks += blocks;
 }
@@ -117,7 +172,7 @@ guard_profile::peak guard_profile::strongest_guard() const
     return best;
 }
 
-double guard_profile::prominence()
+double guard_profile::significance()
 {
     const double power = mean_power();
     if (!(power > 0))
@@ -126,9 +181,9 @@ double guard_profile::prominence()
     return std::norm(strongest_guard().excess / power) * d_blocks / places / (d_plan.is_cp ? 1 : 2);
 }
 
-void guard_profile::find_leakage(double turn)
+void guard_profile::find_leakage(double cfo)
 {
-    const std::complex<double> back = std::polar(1.0, -two_pi * turn);
+    const std::complex<double> back = std::polar(1.0, -two_pi * cfo);
     const double least = std::max(deepest * mean_power(), 1e-60);
     for (int place = 0; place < d_plan.total; ++place) {
         const double common = (std::complex<double>(d_products[place]) * back).real();
@@ -148,12 +203,12 @@ void guard_profile::find_leakage(double turn)
 }
 
 // Grows from the lowest place, and stops where the divergence from noise is greatest.
-void guard_profile::choose_stretch(valley& found, int lowest) const
+void guard_profile::choose_window(guard_fit& found, int lowest) const
 {
     double sum = d_leakage[wrapped(lowest)];
     double best = -1;
     for (int first = lowest, width = 1; width <= d_plan.guard; ++width) {
-        const double depth = std::clamp(sum / width / found.top, deep_enough, 1.0);
+        const double depth = std::clamp(sum / width / found.plateau, deep_enough, 1.0);
         const double divergence = width * (depth - 1 - std::log(depth));
         if (divergence > best) {
             best = divergence;
@@ -168,18 +223,18 @@ void guard_profile::choose_stretch(valley& found, int lowest) const
     }
 }
 
-void guard_profile::measure_levels(valley& found, int guard_first, double scatter)
+void guard_profile::measure_levels(guard_fit& found, int guard_first, double scatter)
 {
     for (int place = 0; place < d_plan.body; ++place)
         d_scratch[place] = d_leakage[wrapped(guard_first + d_plan.guard + place)];
     const auto middle = d_scratch.begin() + d_plan.body / 2;
     std::nth_element(d_scratch.begin(), middle, d_scratch.begin() + d_plan.body);
-    found.top = *middle;
+    found.plateau = *middle;
 
     int lowest = guard_first;
     for (int place = guard_first; place < guard_first + d_plan.guard; ++place)
         lowest = d_leakage[wrapped(place)] < d_leakage[wrapped(lowest)] ? place : lowest;
-    choose_stretch(found, lowest);
+    choose_window(found, lowest);
 
     const double level = d_leakage[wrapped(lowest)] * (1 + 4 * scatter);
     double sum = 0;
@@ -193,7 +248,7 @@ void guard_profile::measure_levels(valley& found, int guard_first, double scatte
     found.floor = sum / count;
 }
 
-void guard_profile::measure_turn(valley& found, double colour) const
+void guard_profile::measure_cfo(guard_fit& found, double correlation_len) const
 {
     std::complex<double> sum = 0;
     double places = 0;
@@ -202,15 +257,16 @@ void guard_profile::measure_turn(valley& found, double colour) const
         sum += weight * std::complex<double>(d_products[wrapped(place)]);
         places += weight;
     }
-    found.turn = std::arg(sum) / two_pi;
+    found.cfo = std::arg(sum) / two_pi;
     const double noise = found.floor / std::max(found.power - found.floor, 0.01 * found.power);
-    found.turn_variance = noise * (1 + noise / 2) * colour / (places * d_blocks * two_pi * two_pi);
+    found.cfo_variance =
+        noise * (1 + noise / 2) * correlation_len / (places * d_blocks * two_pi * two_pi);
 }
 
-// Each centre is the midpoint of the valley, averaged over a range of levels in decibels.
-void guard_profile::locate(valley& found, double scatter) const
+// Each centre is the midpoint of the dip, averaged over a range of levels in decibels.
+void guard_profile::locate(guard_fit& found, double scatter) const
 {
-    const double depth = std::max(std::log(found.top / found.floor), 1e-3);
+    const double depth = std::max(std::log(found.plateau / found.floor), 1e-3);
     const double low = std::min(2.5 * scatter, 0.3 * depth);
     const double middle = found.first + (found.width - 1) / 2.0;
     const int reach = std::min(d_plan.guard + 1, (d_plan.total - 1) / 2);
@@ -221,7 +277,7 @@ void guard_profile::locate(valley& found, double scatter) const
     for (int step = -reach; step <= reach; ++step) {
         const int place = static_cast<int>(std::floor(middle)) + step;
         const double leakage = d_leakage[wrapped(place)];
-        if (leakage >= found.top)
+        if (leakage >= found.plateau)
             continue;
         const double height = std::max(low, std::log(leakage / found.floor));
         for (int range = 0; range < 2; ++range) {
@@ -236,27 +292,30 @@ void guard_profile::locate(valley& found, double scatter) const
     found.centroid_variance = levers * smoothing() * std::pow(scatter / areas[1], 2);
 }
 
-valley guard_profile::fit(double colour)
+guard_fit guard_profile::fit(double correlation_len)
 {
     const peak guard = strongest_guard();
-    const double scatter = 1 / std::sqrt(d_blocks * std::max(1.0, smoothing() / colour));
-    valley found;
+    const double scatter = 1 / std::sqrt(d_blocks * std::max(1.0, smoothing() / correlation_len));
+    guard_fit found;
+    found.correlation_len = correlation_len;
     found.power = std::max(mean_power() / (d_blocks * d_plan.rx), 1e-60);
-    found.turn = d_plan.is_cp ? std::arg(guard.excess) / two_pi : 0;
+    found.cfo = d_plan.is_cp ? std::arg(guard.excess) / two_pi : 0;
     if (d_plan.is_cp) {
-        find_leakage(found.turn);
+        find_leakage(found.cfo);
         measure_levels(found, guard.first, scatter);
-        measure_turn(found, colour);
+        measure_cfo(found, correlation_len);
     }
-    find_leakage(found.turn);
+    find_leakage(found.cfo);
     measure_levels(found, guard.first, scatter);
     locate(found, scatter);
     found.centroid_variance *= d_plan.oversampling;
     return found;
 }
 
-double colour_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count)
+double correlation_len_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count)
 {
+    // So many samples give it to a few percent.
+    count = std::min<std::size_t>(count, std::max(2560, 8 * plan.guard));
     const std::size_t length = count - plan.guard;
     const auto correlation = [&](int lag) {
         std::complex<double> sum = 0;
@@ -265,12 +324,12 @@ double colour_of(const sync_plan& plan, const antenna_samples& rows, std::size_t
         return std::norm(sum);
     };
     const double power = correlation(0);
-    double colour = 1;
+    double correlation_len = 1;
     for (int lag = 1, step = 1; lag < plan.guard && power > 0; lag += step, step = 1 + lag / 8) {
         const double shared = correlation(lag) / power - 1.0 / static_cast<double>(length);
-        colour += 2.0 * step * (plan.guard - lag) / plan.guard * shared;
+        correlation_len += 2.0 * step * (plan.guard - lag) / plan.guard * shared;
     }
-    return std::max(colour, 1.0) * sparseness_of(rows, count);
+    return std::max(correlation_len, 1.0) * sparseness_of(rows, count);
 }
 
 } // namespace gr::blindchan::sync

@@ -10,24 +10,28 @@ namespace gr::blindchan::sync {
  * Where in a block the guard shows, and how clearly. Places count from the profile's start, and may
  * lie outside it, since it repeats.
  */
-struct valley {
+struct guard_fit {
     double centre = 0;   //!< of the floor, so midway between the channel's first and last taps
-    double centroid = 0; //!< of the whole depth: biased to strong taps, but steadier
+    double centroid = 0; //!< of the whole dip: biased to strong taps, but steadier
     double centroid_variance = 0;
-    int first = 0; //!< the stretch that best tells a block from noise
+    int first = 0; //!< the window that best tells a block from noise
     int width = 1;
-    double floor = 1; //!< noise, and what always leaks, per sample and antenna
-    double mean = 1;  //!< the same over that stretch
-    double top = 1;   //!< the same away from the guard
-    double power = 1; //!< of the samples
-    double turn = 0;  //!< cycles from a prefix to what it repeats
-    double turn_variance = 0;
+    double floor = 1;   //!< noise, and what always leaks, per sample and antenna
+    double mean = 1;    //!< the same over that window
+    double plateau = 1; //!< the same away from the guard
+    double power = 1;   //!< of the samples
+    double cfo = 0;     //!< in subcarriers, within half of one; a prefix shows it
+    double cfo_variance = 0;
+    double correlation_len = 1; //!< the samples that count as one
+
+    /*! The same guard in blocks that start `shift` samples later, and have this power. */
+    guard_fit moved(int shift, double new_power) const;
 };
 
 /*!
- * Blocks folded on each other. At each place it gives the power that the guard fails to cancel:
- * |x(n + N) - x(n) exp(j turn)|^2 / 2 with a prefix, and |x(n)|^2 with zero padding. That is the
- * noise plus the taps that leak there, a valley whose floor the channel narrows from both sides.
+ * Blocks folded on each other. At each place it gives the leakage, the power that the guard fails
+ * to cancel: |x(n + N) - x(n) exp(j 2 pi cfo)|^2 / 2 with a prefix, and |x(n)|^2 with zero padding.
+ * It dips to the noise at the guard, and the channel's taps narrow that dip from both sides.
  */
 class guard_profile {
 public:
@@ -35,14 +39,15 @@ public:
 
     /*! Reads plan.profile_span(blocks) samples from `offset` on. Impulses are left out. */
     void add(const antenna_samples& rows, std::size_t offset, int blocks);
+    /*! The same with every block at unit power, so that a strong burst hides no weak one. */
+    void add_normalized(const antenna_samples& rows, std::size_t offset, int blocks);
     void add(const guard_profile& other);
     void clear();
     int blocks() const { return d_blocks; }
 
     /*! How much the best place stands out. In white noise it exceeds z about once in exp(z). */
-    double prominence();
-    /*! `colour` is the number of samples that count as one. */
-    valley fit(double colour);
+    double significance();
+    guard_fit fit(double correlation_len);
 
 private:
     struct peak {
@@ -50,13 +55,15 @@ private:
         std::complex<double> excess;
     };
 
+    std::vector<float> energies(const antenna_samples& rows, std::size_t offset, int blocks) const;
+    void add_block(const antenna_samples& rows, std::size_t offset, float weight);
     peak strongest_guard() const;
     double mean_power() const;
-    void find_leakage(double turn);
-    void measure_levels(valley& found, int guard_first, double scatter);
-    void choose_stretch(valley& found, int lowest) const;
-    void measure_turn(valley& found, double colour) const;
-    void locate(valley& found, double scatter) const;
+    void find_leakage(double cfo);
+    void measure_levels(guard_fit& found, int guard_first, double scatter);
+    void choose_window(guard_fit& found, int lowest) const;
+    void measure_cfo(guard_fit& found, double correlation_len) const;
+    void locate(guard_fit& found, double scatter) const;
     int wrapped(int place) const
     {
         const bool is_inside = place >= 0 && place < d_plan.total;
@@ -73,6 +80,6 @@ private:
 };
 
 /*! How many neighbouring samples count as one: 1 in white noise, guard samples for a tone. */
-double colour_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count);
+double correlation_len_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count);
 
 } // namespace gr::blindchan::sync

@@ -1,60 +1,47 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/sync/block_spectra.h"
-#include "kernels/sync/data_stripper.h"
-#include "kernels/sync/rotation_fit.h"
+#include "kernels/sync/aligned_blocks.h"
 
 namespace gr::blindchan::sync {
 
-/*! Blocks of the signal, and what is known so far of how to correct them. */
-struct stretch {
-    alignment start;
-    int blocks = 0;
-    std::vector<antenna_flaws> flaws;
-    double drift_variance = std::pow(max_clock_offset / 4, 2);
+constexpr std::size_t most_cfo_candidates = 16;
+
+/*! How sure a CFO is. */
+struct cfo_verdict {
+    bool is_confirmed = false;  //!< by the symbols
+    std::vector<double> others; //!< CFOs that fit about as well, less the chosen one
+    std::string band_mismatch;
 };
 
 /*!
- * Measures what the guard does not tell, or tells too roughly: whole carriers, any frequency offset
- * under zero padding, and the clock. Raising a symbol to its alphabet's symmetry leaves a constant,
- * which then turns from block to block with the frequency, and across carriers with the clock.
+ * Measures what the guard does not tell, or tells too roughly: the integer CFO, all of the CFO
+ * under zero padding, and the SCO. The M-th power of a symbol is a constant, whose phase then
+ * advances from block to block with the CFO, and across subcarriers with the SCO.
  */
 class offset_finder {
 public:
-    offset_finder(const sync_plan& plan, aligned_blocks& view);
+    virtual ~offset_finder() = default;
 
-    /*!
-     * Improves frequency and drift, and says whether the symbols confirmed the frequency. With a
-     * prefix, only whole carriers may be left to find.
-     */
-    bool acquire(stretch& signal, const valley& guard);
-    /*! The same for the frequency alone, and quicker, on the signal that was last acquired. */
-    bool follow(stretch& signal);
-
-private:
-    void transform(const stretch& signal);
-    void correct_drift(stretch& signal, double error, double variance) const;
-    /*! Multiples of `step` that keep the frequency in range, from the least offset up. */
-    std::vector<int> steps_in_range(double frequency, double step) const;
-
-    rotation
-    carrier_rotation(const std::vector<int>& bins, int max_lag, double drift_variance = 0) const;
-    std::pair<int, double> emptiest_shift(double frequency, const rotation& turning) const;
-    void find_fraction(stretch& signal);
-    void find_whole_carriers(stretch& signal);
-    bool refine_on_carriers(stretch& signal);
-
-    void refine_on_roll_off(stretch& signal);
-    std::optional<double> line_of(complex_vector symbols, int power, double frequency);
-    bool find_symbol_line(stretch& signal, bool is_known);
-
-    const sync_plan& d_plan;
-    aligned_blocks& d_view;
-    block_spectra d_spectra;
-    std::optional<dft> d_padded_dft; // single carrier only
-    data_stripper d_stripper;
-    int d_power;
+    /*! Improves CFO and SCO. With a prefix, only whole subcarriers may be left to find. */
+    virtual cfo_verdict acquire(segment& signal, const guard_fit& guard) = 0;
+    /*! Quicker, on the signal that was last acquired: says whether the symbols confirm the CFO. */
+    virtual bool follow(segment& signal, const guard_fit& guard) = 0;
 };
+
+std::unique_ptr<offset_finder> make_ofdm_offset_finder(const sync_plan& plan, aligned_blocks& view);
+std::unique_ptr<offset_finder> make_single_carrier_offset_finder(const sync_plan& plan,
+                                                                 aligned_blocks& view);
+
+/*! The M of the M-th power. One above 16 drowns in noise, and its search takes long. */
+inline int power_for(const block_format& format)
+{
+    return std::min(format.constellation().symmetry(), 16);
+}
+
+/*! Adds a measured error to the SCO, if the result is plausible and the more exact. */
+void correct_sco(const sync_plan& plan, segment& signal, double error, double variance);
+/*! The band_mismatch of a CFO that the search may not reach. */
+std::string outside_range(const sync_plan& plan, double cfo);
 
 } // namespace gr::blindchan::sync

@@ -48,6 +48,14 @@ void sample_store::replace_invalid(gr_complex* values, std::size_t count)
     }
 }
 
+antenna_samples sample_store::from(std::int64_t position) const
+{
+    antenna_samples rows(d_rows.size());
+    for (std::size_t antenna = 0; antenna < rows.size(); ++antenna)
+        rows[antenna] = at(static_cast<int>(antenna), position);
+    return rows;
+}
+
 void sample_store::release(std::int64_t position)
 {
     d_begin = std::clamp(position, d_begin, d_end);

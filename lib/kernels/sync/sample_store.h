@@ -17,13 +17,15 @@ public:
     void release(std::int64_t position);
     /*! Nothing more will follow what is here, until reopen(). */
     void close() { d_closed = true; }
-    /*! Begins a new stretch, which has no relation to the last. */
+    /*! What follows has no relation to what came before. */
     void reopen();
 
     const gr_complex* at(int antenna, std::int64_t position) const
     {
         return d_rows[antenna].data() + (position - d_origin);
     }
+    /*! Each antenna's samples from a position on. */
+    antenna_samples from(std::int64_t position) const;
     std::int64_t begin() const { return d_begin; }
     std::int64_t end() const { return d_end; }
     /*! Whether waiting would bring nothing new before `position`. */
@@ -40,7 +42,7 @@ private:
     std::int64_t d_origin = 0; // the position of a row's first element
     std::int64_t d_begin = 0;
     std::int64_t d_end = 0;
-    std::int64_t d_last_invalid = -1;
+    std::int64_t d_last_invalid = std::numeric_limits<std::int64_t>::min();
     bool d_closed = false;
 };
 

@@ -36,6 +36,14 @@ double bandwidth_of(const block_format& format, int oversampling)
     return std::min(1.0, (2.0 * edge + 1) / format.block_len());
 }
 
+// As far as the band stays below half the sample rate, and never less than 160 kHz at 2 MS/s.
+double cfo_range(double chosen, double bandwidth, int body)
+{
+    if (chosen != synchronizer::automatic)
+        return chosen;
+    return std::max(0.08, (1 - bandwidth) / 2 + 1.0 / body);
+}
+
 } // namespace
 
 sync_plan::sync_plan(const block_format& waveform, const synchronizer::settings& chosen)
@@ -47,10 +55,8 @@ sync_plan::sync_plan(const block_format& waveform, const synchronizer::settings&
       guard(oversampling * format.guard_len()),
       total(body + guard),
       order(oversampling * chosen.order.value_or(format.guard_len())),
-      max_frequency(chosen.max_frequency_offset == synchronizer::automatic
-                        ? 0.08
-                        : chosen.max_frequency_offset),
       bandwidth(bandwidth_of(format, oversampling)),
+      max_frequency(cfo_range(chosen.max_frequency_offset, bandwidth, body)),
       window(group_blocks * std::clamp((1 << 17) / total / group_blocks, 3, 7)),
       lookback(window)
 {

@@ -14,10 +14,10 @@ struct sync_plan {
     sync_plan(const block_format& waveform, const synchronizer::settings& chosen);
 
     /*! Where the quiet part of a guard is centred, counted from the channel's centre. */
-    double valley_offset() const { return (is_cp ? 0 : body) + (guard - 1) / 2.0; }
+    double guard_centre() const { return (is_cp ? 0 : body) + (guard - 1) / 2.0; }
     /*! The same, counted from the start of a block that is put out. */
-    double output_valley() const { return valley_offset() + order / 2.0; }
-    /*! How far a block's profile, which has the valley in its middle, starts before the valley. */
+    double output_guard_centre() const { return guard_centre() + order / 2.0; }
+    /*! How far a block's profile, which has the guard in its middle, starts before that centre. */
     int profile_lead() const { return total / 2; }
     /*! The samples that a profile of so many blocks reads. */
     std::size_t profile_span(int blocks) const
@@ -26,6 +26,8 @@ struct sync_plan {
     }
     std::int64_t samples(std::int64_t blocks) const { return blocks * total; }
     bool fills_band() const { return bandwidth > 0.97; }
+    /*! A tenth of a subcarrier is allowed for the estimate's error. */
+    bool is_in_range(double cfo) const { return std::abs(cfo) <= max_frequency + 0.1 / body; }
     /*! The most samples that must be kept of each antenna. */
     std::int64_t history() const { return samples(lookback + window + 128) + 256; }
 
@@ -37,10 +39,10 @@ struct sync_plan {
     int guard;
     int total;
     int order;
-    double max_frequency;
     double bandwidth; //!< the share of the band around DC that holds the signal
-    int window;       //!< blocks that a lock is made from, unless the signal is shorter
-    int lookback;     //!< blocks before a detection in which the signal's start is sought
+    double max_frequency;
+    int window;   //!< blocks that a lock is made from, unless the signal is shorter
+    int lookback; //!< blocks before a detection in which the signal's start is sought
 };
 
 /*! Blocks per reading of the timing, and per step of the slow loops. */
@@ -49,6 +51,9 @@ constexpr int group_blocks = 32;
 constexpr int min_run_blocks = 4;
 /*! Twice the 50 ppm of two poor crystals, and as much again for the estimate's error. */
 constexpr double max_clock_offset = 200e-6;
+
+/*! In cycles per sample: 20 ppm at either end, at 2.4 GHz and 5 MS/s. More is less likely. */
+constexpr double usual_cfo = 0.02;
 
 inline double decibels(double power)
 {

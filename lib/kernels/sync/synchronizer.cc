@@ -3,6 +3,7 @@
 
 #include "kernels/core/require.h"
 #include "kernels/front_end/interference_filter.h"
+#include "kernels/sync/searcher.h"
 #include "kernels/sync/tracker.h"
 
 #include <cstring>
@@ -17,10 +18,17 @@ BLINDCHAN_DISPATCH void take_every_other(float* out, const float* in, std::size_
         std::memcpy(out + 2 * i, in + 4 * i, sizeof(gr_complex));
 }
 
+enum class state {
+    searching, // for a guard that repeats; a detection leads to acquiring
+    acquiring, // until the signal ends or fills a window; then tracking, or searching if unproven
+    tracking,  // blocks come out; the signal's end or a lost CFO leads to searching
+    retuning,  // the listener has asked for another CFO: one lock ends, and the next is tracked
+};
+
 } // namespace
 
 /*!
- * Searches, acquires and tracks in turn. Every step waits for a fixed amount of input and reads no
+ * Runs those states. Every step waits for a fixed amount of input and reads no
  * more than that, which is why the cutting of the input does not matter.
  */
 class synchronizer::engine {
@@ -29,9 +37,11 @@ public:
         : d_plan(format, chosen),
           d_store(d_plan),
           d_view(d_plan, d_store),
-          d_offsets(d_plan, d_view),
+          d_offsets(format.is_ofdm() ? sync::make_ofdm_offset_finder(d_plan, d_view)
+                                     : sync::make_single_carrier_offset_finder(d_plan, d_view)),
           d_searcher(d_plan, d_store, d_view),
-          d_acquisition(d_plan, d_store, d_view, d_offsets),
+          d_edges(d_plan, d_view),
+          d_acquisition(d_plan, d_store, d_view, d_edges, *d_offsets),
           d_phases(streams()),
           d_streams(streams())
     {
@@ -65,6 +75,19 @@ public:
             d_tracker->doubt_frequency();
     }
 
+    const std::vector<double>& other_frequency_offsets() const
+    {
+        return d_tracker ? d_tracker->verdict().others : d_last_others;
+    }
+
+    bool try_next_frequency()
+    {
+        if (!d_tracker || d_tracker->is_lost() || other_frequency_offsets().empty())
+            return false;
+        d_state = state::retuning;
+        return true;
+    }
+
     sync_status status() const
     {
         sync_status status = d_status;
@@ -86,7 +109,7 @@ public:
     {
         if (d_tracker)
             return d_tracker->position();
-        return d_sighting ? d_sighting->earliest : d_searcher.earliest();
+        return d_state == state::acquiring ? d_burst.earliest : d_searcher.earliest();
     }
 
 private:
@@ -102,30 +125,81 @@ private:
 
     void run(listener& output)
     {
-        while (d_tracker ? track(output) : d_sighting ? acquire(output) : search())
+        while (step(output))
             d_store.release(d_view.first_read(position()));
+    }
+
+    // False if more input is needed.
+    bool step(listener& output)
+    {
+        switch (d_state) {
+        case state::searching:
+            return search();
+        case state::acquiring:
+            return acquire(output);
+        case state::tracking:
+            return track(output);
+        case state::retuning:
+            return retune(output);
+        }
+        return false;
     }
 
     bool search()
     {
         if (!d_searcher.can_step())
             return false;
-        d_sighting = d_searcher.step();
+        if (std::optional<sync::burst> seen = d_searcher.step()) {
+            d_burst = std::move(*seen);
+            d_edges.begin(d_burst);
+            d_state = state::acquiring;
+        }
         return true;
     }
 
     bool acquire(listener& output)
     {
-        if (!d_acquisition.is_ready(*d_sighting))
+        if (!d_edges.can_step(d_burst))
             return false;
-        const std::optional<sync::lock_start> start = d_acquisition.acquire(*d_sighting);
-        d_sighting.reset();
-        if (start) {
-            d_tracker.emplace(d_plan, d_store, d_view, d_offsets, *start);
-            d_status.first_sample = std::llround(start->start.position);
-            ++d_status.locks;
-            output.on_lock(status());
+        if (!d_edges.step(d_burst))
+            return true;
+        if (const std::optional<sync::lock_start> start = d_acquisition.acquire(d_burst)) {
+            d_tracker.emplace(d_plan, d_view, *d_offsets, *start);
+            begin_lock(output);
+        } else {
+            const sync::segment& unproven = d_burst.signal;
+            d_searcher.skip_to(std::llround(unproven.start.position) +
+                               d_plan.samples(unproven.blocks - sync::group_blocks));
+            d_state = state::searching;
         }
+        return true;
+    }
+
+    void begin_lock(listener& output)
+    {
+        d_state = state::tracking;
+        d_status.first_sample = std::llround(position());
+        ++d_status.locks;
+        output.on_lock(status());
+    }
+
+    void end_lock(listener& output)
+    {
+        d_tracker->describe(d_status);
+        d_last_others = d_tracker->verdict().others;
+        d_searcher.start_at(std::llround(position()));
+        d_tracker.reset();
+        d_state = state::searching;
+        output.on_loss();
+    }
+
+    bool retune(listener& output)
+    {
+        sync::tracker retuned = *d_tracker;
+        end_lock(output);
+        retuned.take_next_cfo();
+        d_tracker.emplace(std::move(retuned));
+        begin_lock(output);
         return true;
     }
 
@@ -138,12 +212,8 @@ private:
         if (blocks > 0)
             output.on_blocks(streams_of(d_view.from(0), blocks), blocks);
         d_tracker->advance(blocks);
-        if (d_tracker->is_lost()) {
-            d_tracker->describe(d_status);
-            d_searcher.start_at(std::llround(d_tracker->position()));
-            d_tracker.reset();
-            output.on_loss();
-        }
+        if (d_tracker->is_lost())
+            end_lock(output);
         return true;
     }
 
@@ -165,10 +235,10 @@ private:
     {
         if (d_status.locks > 0)
             return "the signal ended or was lost; check the transmitter if it should be sending";
-        if (d_sighting || d_store.end() < d_plan.samples(sync::min_run_blocks) ||
+        if (d_state == state::acquiring || d_store.end() < d_plan.samples(sync::min_run_blocks) ||
             d_searcher.position() == 0)
             return "too few samples to find the blocks; give more";
-        if (d_searcher.varying_level() > 1e-5 * d_searcher.level())
+        if (d_searcher.has_varied())
             return concatenate("no signal with ", d_plan.is_cp ? "a cyclic prefix" : "zero padding",
                                " of ", d_plan.guard, " in every ", d_plan.total,
                                " samples; check the waveform, sample rate, frequency and gain");
@@ -181,11 +251,14 @@ private:
     std::optional<interference::interference_filter> d_interference;
     sync::sample_store d_store;
     sync::aligned_blocks d_view;
-    sync::offset_finder d_offsets;
+    std::unique_ptr<sync::offset_finder> d_offsets;
     sync::searcher d_searcher;
+    sync::edge_finder d_edges;
     sync::acquisition d_acquisition;
-    std::optional<sync::sighting> d_sighting;
-    std::optional<sync::tracker> d_tracker;
+    state d_state = state::searching;
+    sync::burst d_burst;                    // while acquiring
+    std::optional<sync::tracker> d_tracker; // while there is a lock
+    std::vector<double> d_last_others;
     std::vector<complex_vector> d_phases;
     antenna_samples d_streams;
     sync_status d_status;
@@ -220,12 +293,12 @@ void synchronizer::doubt_frequency()
 
 std::vector<double> synchronizer::other_frequency_offsets() const
 {
-    return {};
+    return d_engine->other_frequency_offsets();
 }
 
 bool synchronizer::try_next_frequency()
 {
-    return false;
+    return d_engine->try_next_frequency();
 }
 
 sync_status synchronizer::status() const

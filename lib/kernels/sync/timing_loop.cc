@@ -11,7 +11,7 @@ namespace {
 constexpr double settled_blocks = 4096;
 constexpr double reading_interval_blocks = 128;
 // The channel may change within the first window, which makes its estimate seem too sure.
-constexpr double least_drift_error = 0.3e-6;
+constexpr double least_sco_error = 0.3e-6;
 constexpr double least_reading_variance = 0.05;
 // The most delay drift that pulling back may leave to the equalizer.
 constexpr double max_pull = 10e-6;
@@ -23,11 +23,11 @@ timing_loop::timing_loop(const sync_plan& plan, const timing_start& start)
 
       d_centre(start.centre),
       d_reading_variance(std::max(start.reading_variance, least_reading_variance)),
-      d_drift(start.drift),
+      d_sco(start.sco),
       d_late_variance(d_reading_variance),
-      d_drift_variance(start.drift_variance + least_drift_error * least_drift_error),
-      d_is_steering(start.drift != 0),
-      d_steering(start.drift)
+      d_sco_variance(start.sco_variance + least_sco_error * least_sco_error),
+      d_is_steering(start.sco != 0),
+      d_steering(start.sco)
 {
 }
 
@@ -35,11 +35,11 @@ void timing_loop::advance(int blocks)
 {
     const auto time = static_cast<double>(d_plan.samples(blocks));
     d_age += time;
-    d_late += (d_drift - d_steering) * time;
-    d_late_variance += time * (2 * d_covariance + time * d_drift_variance);
-    d_covariance += time * d_drift_variance;
-    d_drift_variance += time * d_reading_variance * reading_interval_blocks * d_plan.total /
-                        std::pow(settled_blocks * d_plan.total, 4);
+    d_late += (d_sco - d_steering) * time;
+    d_late_variance += time * (2 * d_covariance + time * d_sco_variance);
+    d_covariance += time * d_sco_variance;
+    d_sco_variance += time * d_reading_variance * reading_interval_blocks * d_plan.total /
+                      std::pow(settled_blocks * d_plan.total, 4);
 }
 
 void timing_loop::read(double centre)
@@ -54,14 +54,14 @@ void timing_loop::read(double centre)
     if (is_far) {
         // A step, as from a few lost samples. Only steps that come often tell of the clock.
         d_late_variance += squared;
-        d_drift_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2) / 16;
+        d_sco_variance += squared / std::pow(d_age - d_last_step + 256.0 * d_plan.total, 2) / 16;
         d_last_step = d_age;
     }
     const double spread = d_late_variance + d_reading_variance;
     d_late += d_late_variance / spread * surprise;
-    d_drift += d_covariance / spread * surprise;
-    d_drift = std::clamp(d_drift, -max_clock_offset, max_clock_offset);
-    d_drift_variance -= d_covariance * d_covariance / spread;
+    d_sco += d_covariance / spread * surprise;
+    d_sco = std::clamp(d_sco, -max_clock_offset, max_clock_offset);
+    d_sco_variance -= d_covariance * d_covariance / spread;
     d_covariance *= d_reading_variance / spread;
     d_late_variance *= d_reading_variance / spread;
     d_reading_variance += (std::min(squared, 9 * d_reading_variance) - d_reading_variance) / 16;
@@ -69,12 +69,12 @@ void timing_loop::read(double centre)
 
     // A signal that fills the band suffers from any interpolation, so it gets more slack.
     const double slack = d_plan.fills_band() ? std::max(0.5, d_plan.guard / 8.0) : 0.2;
-    d_is_steering |= std::abs(d_late) > slack && is_significant(d_drift, d_drift_variance);
+    d_is_steering |= std::abs(d_late) > slack && is_significant(d_sco, d_sco_variance);
     if (!d_is_steering)
         return;
 
     const double pull = d_late / (settled_blocks * d_plan.total);
-    d_steering = d_drift + std::clamp(pull, -max_pull, max_pull);
+    d_steering = d_sco + std::clamp(pull, -max_pull, max_pull);
 }
 
 } // namespace gr::blindchan::sync

@@ -10,52 +10,54 @@ namespace {
 // A young lock learns from every block, and a settled one from a quarter of them.
 constexpr int young_blocks = 2048;
 constexpr int settled_pause_blocks = 3 * group_blocks;
-constexpr double reading_prominence = 25;
-constexpr double holding_prominence = 12;
+// A profile is read once it shows the guard this well. One that noise could give, once in 10^4
+// windows, ends the lock.
+constexpr double reading_significance = 25;
+constexpr double holding_significance = 12;
 
-// Zero padding tells nothing of the frequency, and a prefix nothing of whole carriers. So a group
-// is checked now and then, and a whole window if that leaves a doubt.
+// Zero padding tells nothing of the frequency, and a prefix nothing of whole subcarriers. So a
+// group is checked now and then, and a whole window if that leaves a doubt.
 constexpr int check_interval = 1024;
 constexpr int longest_check_interval = 16384;
-constexpr double retune = 0.05; // carriers
-// In carriers. Less leaks under -48 dB between carriers, and the equalizer follows the phase.
+constexpr double retune = 0.05; // subcarriers
+// In subcarriers. Less leaks under -48 dB between them, and the equalizer follows the phase.
 constexpr double harmless_offset = 0.002;
 
 } // namespace
 
 tracker::tracker(const sync_plan& plan,
-                 const sample_store& store,
                  aligned_blocks& view,
                  offset_finder& offsets,
                  const lock_start& start)
     : d_plan(plan),
-      d_store(store),
       d_view(view),
       d_offsets(offsets),
-      d_next(start.start),
-      d_guard(start.guard),
-      d_colour(start.colour),
-      d_front(start.front),
+      d_next(start.seen.signal.start),
+      d_guard(start.seen.guard),
+      d_verdict(start.verdict),
+      d_dc_iq(start.dc_and_iq),
       d_timing(plan, start.timing),
       d_profile(plan),
       d_reading_blocks(start.timing.reading_blocks),
-      d_sure_blocks(start.sure_blocks),
-      d_next_reading(start.sure_blocks),
-      d_next_check(start.sure_blocks + plan.window),
+      d_sure_blocks(start.seen.signal.blocks),
+      d_ends_with_sure_blocks(start.seen.has_ended),
+      d_next_reading(std::min<std::int64_t>(d_sure_blocks, plan.window)),
+      d_next_check(d_sure_blocks + plan.window),
       d_check_interval(check_interval)
 {
 }
 
 int tracker::blocks_to_check() const
 {
-    if (d_plan.max_frequency == 0 || d_blocks < d_next_check)
+    if (d_plan.max_frequency == 0 || d_ends_with_sure_blocks || d_blocks < d_next_check)
         return 0;
     return d_doubts_frequency ? d_plan.window : group_blocks;
 }
 
 bool tracker::can_step() const
 {
-    return d_view.can_render(d_next, std::max(blocks_to_check(), group_blocks) + 1);
+    return d_ends_with_sure_blocks ||
+           d_view.can_render(d_next, std::max(blocks_to_check(), group_blocks) + 1);
 }
 
 void tracker::doubt_frequency()
@@ -64,15 +66,36 @@ void tracker::doubt_frequency()
     d_next_check = d_blocks;
 }
 
+void tracker::take_next_cfo()
+{
+    std::vector<double>& others = d_verdict.others;
+    const double change = std::exchange(others.front(), 0);
+    std::rotate(others.begin(), others.begin() + 1, others.end());
+    for (double& other : others)
+        other -= change;
+    d_next.frequency += change;
+}
+
 void tracker::check_frequency()
 {
-    stretch signal{d_next, blocks_to_check(), d_front.flaws()};
+    segment signal{d_next, blocks_to_check(), d_dc_iq.corrections()};
     d_next_check = d_blocks + d_check_interval;
     const bool is_thorough = std::exchange(d_doubts_frequency, false);
     if (d_view.whole_blocks(d_next, signal.blocks) < signal.blocks)
         return;
-    const bool is_found =
-        is_thorough ? d_offsets.acquire(signal, d_guard) : d_offsets.follow(signal);
+    // A prefix that still passes its test bounds the CFO's change, but for whole subcarriers.
+    if (d_plan.is_cp)
+        signal.cfo_variance = d_guard.cfo_variance / d_plan.body / d_plan.body;
+    const cfo_verdict verdict = is_thorough
+                                    ? d_offsets.acquire(signal, d_guard)
+                                    : cfo_verdict{d_offsets.follow(signal, d_guard), {}, ""};
+    const bool is_found = verdict.is_confirmed;
+    // The CFO in use may be one of several that fit.
+    const double moved = signal.start.frequency - d_next.frequency;
+    for (const double other : verdict.others) {
+        if (std::abs(moved + other) * d_plan.body < retune)
+            signal.start.frequency += other;
+    }
     const double change = std::abs(signal.start.frequency - d_next.frequency) * d_plan.body;
     if (is_found && change < retune) {
         if (!d_plan.is_cp && change > harmless_offset)
@@ -82,6 +105,9 @@ void tracker::check_frequency()
     } else {
         doubt_frequency();
     }
+    // A new lock tells the listener that the band has come to fit, or has ceased to.
+    if (is_thorough && verdict.band_mismatch.empty() != d_verdict.band_mismatch.empty())
+        d_is_lost |= is_found;
     // A signal too weak for the quick check would otherwise get the costly one every time.
     if (!d_doubts_frequency)
         d_check_interval =
@@ -94,15 +120,18 @@ int tracker::next_blocks()
         check_frequency();
     if (d_is_lost)
         return 0;
-    const int count = d_view.whole_blocks(d_next, group_blocks);
+    const int count =
+        d_ends_with_sure_blocks
+            ? static_cast<int>(std::min<std::int64_t>(d_sure_blocks - d_blocks, group_blocks))
+            : d_view.whole_blocks(d_next, group_blocks);
     d_is_lost = count < group_blocks;
-    d_view.render(d_front.flaws(), d_next, count);
+    d_view.render(d_dc_iq.corrections(), d_next, count);
     const auto sure =
         static_cast<int>(std::clamp<std::int64_t>(d_sure_blocks - d_blocks, 0, count));
-    if (sure == count || (d_doubt == 0 && d_view.passes_all(d_guard, d_colour)))
+    if (sure == count || (d_doubt == 0 && d_view.passes_all(d_guard)))
         return count;
 
-    double* evidence = d_view.weigh(d_guard, d_colour);
+    double* evidence = d_view.weigh(d_guard);
     evidence[sure] += d_doubt;
     const block_run run = run_from(evidence, sure, count);
     d_is_lost |= run.is_over;
@@ -119,9 +148,9 @@ void tracker::advance(int blocks)
     const bool is_read = !d_is_lost && d_blocks >= d_next_reading;
     if (is_read) {
         d_view.add_to(d_profile, 0, blocks);
-        d_front.observe(d_store, std::llround(d_next.position), blocks);
+        d_view.show(d_dc_iq, d_next.position, blocks);
         const double learnt = static_cast<double>(std::min<std::int64_t>(d_blocks, young_blocks));
-        d_front.update(std::abs(d_next.frequency) * learnt * d_plan.total);
+        d_dc_iq.update(std::abs(d_next.frequency) * learnt * d_plan.total);
     }
     d_next = d_next.after(static_cast<double>(d_plan.samples(blocks)));
     d_blocks += blocks;
@@ -132,48 +161,50 @@ void tracker::advance(int blocks)
 
 void tracker::read_profile()
 {
-    const double prominence = d_profile.prominence() / d_colour;
-    if (prominence < reading_prominence && d_profile.blocks() < d_plan.window)
+    const double significance = d_profile.significance() / d_guard.correlation_len;
+    if (significance < reading_significance && d_profile.blocks() < d_plan.window)
         return;
-    // A tone passes the test of single blocks, since it repeats everywhere; but it has no valley.
-    d_is_lost = prominence < holding_prominence;
+    // A tone passes the test of single blocks, since it repeats everywhere; but its fold is flat.
+    d_is_lost = significance < holding_significance;
     if (d_is_lost)
         return;
-    d_guard = d_profile.fit(d_colour);
+    d_guard = d_profile.fit(d_guard.correlation_len);
     d_profile.clear();
     d_next_reading = d_blocks + (d_blocks < young_blocks ? 0 : settled_pause_blocks);
     d_timing.read(d_guard.centre);
-    d_next.drift = d_timing.steering();
+    d_next.sco = d_timing.steering();
     d_is_lost = std::abs(d_timing.lateness()) > d_plan.guard / 2.0 + 1;
     if (d_plan.is_cp && d_plan.max_frequency > 0)
-        follow_turn(d_guard.turn);
+        follow_cfo(d_guard.cfo);
 }
 
 // The prefix tells the frequency less exactly than the lock did, so only a clear change counts.
-void tracker::follow_turn(double turn)
+void tracker::follow_cfo(double cfo)
 {
     constexpr double min_readings = 8;
     constexpr double max_readings = 64;
-    d_turns.add(turn);
-    const bool has_moved =
-        d_turns.count() >= min_readings && std::norm(d_turns.mean()) > 25 * d_turns.variance();
+    d_cfo_readings.add(cfo);
+    const bool has_moved = d_cfo_readings.count() >= min_readings &&
+                           std::norm(d_cfo_readings.mean()) > 25 * d_cfo_readings.variance();
     if (has_moved)
-        d_next.frequency += d_turns.mean().real() / d_plan.body;
-    if (has_moved || d_turns.count() >= max_readings)
-        d_turns = {};
+        d_next.frequency += d_cfo_readings.mean().real() / d_plan.body;
+    if (has_moved || d_cfo_readings.count() >= max_readings)
+        d_cfo_readings = {};
 }
 
 void tracker::describe(sync_status& status) const
 {
-    const double signal = (d_plan.is_cp ? d_guard.power : d_guard.top) - d_guard.floor;
-    const antenna_flaws& flaws = d_front.flaws().front();
+    const double signal = (d_plan.is_cp ? d_guard.power : d_guard.plateau) - d_guard.floor;
+    const dc_iq& corrections = d_dc_iq.corrections().front();
     status.frequency_offset = d_next.frequency;
-    status.clock_offset = 1e6 * (1 / (1 + d_timing.drift()) - 1);
+    status.clock_offset = 1e6 * (1 / (1 + d_timing.sco()) - 1);
     status.snr_db = decibels(signal / d_guard.floor);
-    status.level_db = decibels(d_front.level());
-    status.dc = flaws.dc;
-    status.iq_gain_db = flaws.gain_db();
-    status.iq_phase_deg = flaws.phase_deg();
+    status.level_db = decibels(d_dc_iq.level());
+    status.dc = corrections.dc;
+    status.iq_gain_db = corrections.gain_db();
+    status.iq_phase_deg = corrections.phase_deg();
+    status.band_mismatch = d_verdict.band_mismatch;
+    status.frequency_candidates = 1 + d_verdict.others.size();
 }
 
 } // namespace gr::blindchan::sync

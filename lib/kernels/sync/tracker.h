@@ -9,7 +9,6 @@ namespace gr::blindchan::sync {
 class tracker {
 public:
     tracker(const sync_plan& plan,
-            const sample_store& store,
             aligned_blocks& view,
             offset_finder& offsets,
             const lock_start& start);
@@ -21,6 +20,9 @@ public:
     void advance(int blocks);
     /*! Has a whole window checked before the next blocks. */
     void doubt_frequency();
+    /*! Goes on with the first of the verdict's other CFOs. The present one becomes the last. */
+    void take_next_cfo();
+    const cfo_verdict& verdict() const { return d_verdict; }
 
     bool is_lost() const { return d_is_lost; }
     /*! Of the next block, in the input. */
@@ -31,21 +33,21 @@ private:
     int blocks_to_check() const;
     void check_frequency();
     void read_profile();
-    void follow_turn(double turn);
+    void follow_cfo(double cfo);
 
     const sync_plan& d_plan;
-    const sample_store& d_store;
     aligned_blocks& d_view;
     offset_finder& d_offsets;
     alignment d_next;
-    valley d_guard;
-    double d_colour;
-    front_end d_front;
+    guard_fit d_guard;
+    cfo_verdict d_verdict;
+    dc_iq_estimator d_dc_iq;
     timing_loop d_timing;
     guard_profile d_profile;
-    running_mean d_turns;
+    running_mean d_cfo_readings;
     int d_reading_blocks;
     std::int64_t d_sure_blocks;
+    bool d_ends_with_sure_blocks;
     std::int64_t d_blocks = 0;
     std::int64_t d_next_reading;
     std::int64_t d_next_check;

@@ -7,8 +7,8 @@
 
 namespace gr::blindchan::sync {
 
-/*! Column j turns by rate + slope * place[j] cycles from one block to the next. */
-struct rotation {
+/*! Column j advances in phase by rate + slope * place[j] cycles from one block to the next. */
+struct phase_rate {
     double rate = 0;
     double slope = 0;
     double slope_variance = 0; //!< zero when the slope is known
@@ -17,6 +17,7 @@ struct rotation {
 
     bool is_found() const { return significance >= min_significance; }
 
+    /*! Noise passes once in a million. */
     static constexpr double min_significance = 14;
 };
 
@@ -28,9 +29,9 @@ struct rotation {
  * \param expected the rate to within half a cycle, and the slope with its variance
  * \param max_lag the furthest blocks to compare
  */
-rotation fit_rotation(const complex_vector& values,
-                      const std::vector<double>& places,
-                      const rotation& expected = {},
-                      int max_lag = std::numeric_limits<int>::max());
+phase_rate fit_phase_rate(const complex_vector& values,
+                          const std::vector<double>& places,
+                          const phase_rate& expected = {},
+                          int max_lag = std::numeric_limits<int>::max());
 
 } // namespace gr::blindchan::sync

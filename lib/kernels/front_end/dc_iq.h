@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/sync/running_mean.h"
-#include "kernels/sync/sample_store.h"
+#include <gnuradio/blindchan/block_format.h>
 
-namespace gr::blindchan::sync {
+#include "kernels/core/running_mean.h"
+#include "kernels/core/vector_math.h"
 
-/*! One antenna's flaws. They are undone by y = (x - dc) - image conj(x - dc). */
-struct antenna_flaws {
+namespace gr::blindchan {
+
+/*! One antenna's DC and IQ imbalance. They are undone by y = (x - dc) - image conj(x - dc). */
+struct dc_iq {
     gr_complex dc = 0;
     gr_complex image = 0;
 
+    /*! out = y rotation, in one pass. */
+    void undo(gr_complex* out, const gr_complex* in, gr_complex rotation, std::size_t count) const;
     double gain_db() const;
     double phase_deg() const;
 };
@@ -25,18 +29,18 @@ struct sample_moments {
 };
 
 /*! Learns each antenna's DC from its mean, and its IQ imbalance from its lack of circularity. */
-class front_end {
+class dc_iq_estimator {
 public:
-    explicit front_end(const sync_plan& plan);
+    dc_iq_estimator(const block_format& format, int block_samples, int antennas);
 
-    void observe(const sample_store& store, std::int64_t first, int blocks);
+    void observe(const antenna_samples& samples, int blocks);
     /*! Reads a DC that was measured in some other way. It counts if it is the more exact. */
-    void offer_dc(int antenna, const running_mean& readings);
-    /*! Takes in what was read. The signal has turned `cycles` times since it began. */
+    void offer_dc(int antenna, const running_mean& readings, bool must_agree);
+    /*! Takes in what was read. The CFO has rotated the signal by `cycles` since it began. */
     void update(double cycles);
 
     /*! Zero where the evidence is not significant. */
-    const std::vector<antenna_flaws>& flaws() const { return d_flaws; }
+    const std::vector<dc_iq>& corrections() const { return d_corrections; }
     /*! The input power per antenna in the blocks last observed. */
     double level() const { return d_level; }
 
@@ -54,8 +58,8 @@ private:
     double d_own_improper; // its |E x^2|, both against its power
     std::vector<readings> d_new;
     std::vector<readings> d_known;
-    std::vector<antenna_flaws> d_flaws;
+    std::vector<dc_iq> d_corrections;
     double d_level = 0;
 };
 
-} // namespace gr::blindchan::sync
+} // namespace gr::blindchan

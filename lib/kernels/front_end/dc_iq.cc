@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/sync/front_end.h"
+#include "kernels/front_end/dc_iq.h"
 
-#include "kernels/sync/outliers.h"
+#include "kernels/core/outliers.h"
 
-namespace gr::blindchan::sync {
+namespace gr::blindchan {
 namespace {
 
 constexpr double memory_blocks = 8192;
@@ -32,6 +32,25 @@ BLINDCHAN_DISPATCH void sum_moments(const float* values, std::size_t count, floa
     sums[4] = real_imag;
 }
 
+// out = direct (in - dc) + mirrored conj(in - dc)
+BLINDCHAN_DISPATCH void mix(float* out,
+                            const float* in,
+                            gr_complex dc,
+                            gr_complex direct,
+                            gr_complex mirrored,
+                            std::size_t count)
+{
+    const gr_complex of_real = direct + mirrored;
+    const gr_complex of_imag = (direct - mirrored) * gr_complex(0, 1);
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) {
+        const float real = in[2 * i] - dc.real();
+        const float imag = in[2 * i + 1] - dc.imag();
+        out[2 * i] = real * of_real.real() + imag * of_imag.real();
+        out[2 * i + 1] = real * of_real.imag() + imag * of_imag.imag();
+    }
+}
+
 gr_complex moment(const alphabet& symbols, int power)
 {
     gr_complex sum = 0;
@@ -46,7 +65,8 @@ double own_moment(const block_format& format, int power)
     double sum = 0;
     for (int slot = 0; slot < format.block_len(); ++slot) {
         const alphabet* symbols = format.slot_alphabet(slot);
-        // On OFDM a carrier adds to E x^2 only with its mirror image: pilots may share their sign.
+        // On OFDM a subcarrier adds to E x^2 only with its mirror image: pilots may share their
+        // sign.
         const bool is_pilot = symbols != &format.constellation();
         const bool shows = !format.is_ofdm() || slot == 0 ||
                            (power == 2 && (is_pilot || 2 * slot == format.block_len()));
@@ -64,13 +84,21 @@ std::complex<double> branch_ratio(std::complex<double> image)
 
 } // namespace
 
-double antenna_flaws::gain_db() const
+void dc_iq::undo(gr_complex* out,
+                 const gr_complex* in,
+                 gr_complex rotation,
+                 std::size_t count) const
+{
+    mix(as_floats(out), as_floats(in), dc, rotation, -rotation * image, count);
+}
+
+double dc_iq::gain_db() const
 {
     const std::complex<double> ratio = branch_ratio(image);
     return 20 * std::log10(std::abs(ratio));
 }
 
-double antenna_flaws::phase_deg() const
+double dc_iq::phase_deg() const
 {
     return std::arg(std::conj(branch_ratio(image))) * 180 / pi;
 }
@@ -85,34 +113,31 @@ sample_moments::sample_moments(const gr_complex* samples, std::size_t count)
     power = share * (sums[2] + sums[3]);
 }
 
-front_end::front_end(const sync_plan& plan)
-    : d_block(plan.total),
-      d_own_mean(std::pow(own_moment(plan.format, 1), 2)),
-      d_own_improper(own_moment(plan.format, 2)),
-      d_new(plan.rx),
-      d_known(plan.rx),
-      d_flaws(plan.rx)
+dc_iq_estimator::dc_iq_estimator(const block_format& format, int block_samples, int antennas)
+    : d_block(block_samples),
+      d_own_mean(std::pow(own_moment(format, 1), 2)),
+      d_own_improper(own_moment(format, 2)),
+      d_new(antennas),
+      d_known(antennas),
+      d_corrections(antennas)
 {
 }
 
-void front_end::observe(const sample_store& store, std::int64_t first, int blocks)
+void dc_iq_estimator::observe(const antenna_samples& samples, int blocks)
 {
-    const std::int64_t last =
-        std::min(first + static_cast<std::int64_t>(blocks) * d_block, store.end());
-    first = std::max(first, store.begin());
-    if (last - first < d_block)
+    if (blocks < 1)
         return;
     d_level = 0;
     std::vector<sample_moments> pieces;
-    for (int antenna = 0; antenna < static_cast<int>(d_new.size()); ++antenna) {
+    for (std::size_t antenna = 0; antenna < d_new.size(); ++antenna) {
         pieces.clear();
-        for (std::int64_t start = first; start + d_block <= last; start += d_block)
-            pieces.emplace_back(store.at(antenna, start), d_block);
+        for (std::ptrdiff_t block = 0; block < blocks; ++block)
+            pieces.emplace_back(samples[antenna] + block * d_block, d_block);
         d_level += read(d_new[antenna], pieces) / static_cast<double>(d_new.size());
     }
 }
 
-double front_end::read(readings& antenna, const std::vector<sample_moments>& pieces)
+double dc_iq_estimator::read(readings& antenna, const std::vector<sample_moments>& pieces)
 {
     std::vector<float> powers(pieces.size());
     std::transform(pieces.begin(), pieces.end(), powers.begin(),
@@ -139,15 +164,19 @@ double front_end::read(readings& antenna, const std::vector<sample_moments>& pie
     return level;
 }
 
-void front_end::offer_dc(int antenna, const running_mean& readings)
+void dc_iq_estimator::offer_dc(int antenna, const running_mean& readings, bool must_agree)
 {
-    if (readings.variance() < d_new[antenna].dc.variance())
-        d_new[antenna].dc = readings;
+    running_mean& own = d_new[antenna].dc;
+    // The waveform's own mean can be part of what the samples show. Four sigma bound the rest.
+    const double slack = 16 * (own.variance() + readings.variance()) + 4 * d_own_mean * d_level;
+    if (readings.variance() < own.variance() &&
+        (!must_agree || std::norm(readings.mean() - own.mean()) < slack))
+        own = readings;
 }
 
-void front_end::update(double cycles)
+void dc_iq_estimator::update(double cycles)
 {
-    // What the waveform has of its own turns with the frequency offset, and so averages out.
+    // What the waveform has of its own rotates with the CFO, and so averages out.
     const auto left_of = [cycles](int power) { return std::min(1.0, 1 / (pi * power * cycles)); };
     for (std::size_t antenna = 0; antenna < d_new.size(); ++antenna) {
         readings& known = d_known[antenna];
@@ -158,10 +187,11 @@ void front_end::update(double cycles)
             known.circularity.significant(std::pow(d_own_improper * left_of(2), 2));
         const bool is_plausible = std::abs(circularity) < max_circularity &&
                                   known.circularity.count() >= min_image_blocks;
-        d_flaws[antenna].dc = known.dc.significant(d_own_mean * d_level * std::pow(left_of(1), 2));
-        d_flaws[antenna].image =
+        d_corrections[antenna].dc =
+            known.dc.significant(d_own_mean * d_level * std::pow(left_of(1), 2));
+        d_corrections[antenna].image =
             is_plausible ? circularity / (1 + std::sqrt(1 - std::norm(circularity))) : 0;
     }
 }
 
-} // namespace gr::blindchan::sync
+} // namespace gr::blindchan

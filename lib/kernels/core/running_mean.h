@@ -5,7 +5,7 @@
 #include <complex>
 #include <limits>
 
-namespace gr::blindchan::sync {
+namespace gr::blindchan {
 
 /*! The mean of complex readings, which knows its own error from their scatter. */
 class running_mean {
@@ -62,4 +62,4 @@ private:
     double d_squares = 0;
 };
 
-} // namespace gr::blindchan::sync
+} // namespace gr::blindchan

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/sync/valley_walk.h"
+#include "kernels/sync/timing_trend.h"
 
 namespace gr::blindchan::sync {
 namespace {
@@ -16,10 +16,10 @@ double usual_change(const std::vector<double>& levels)
 
 } // namespace
 
-valley_walk::valley_walk(const sync_plan& plan,
-                         aligned_blocks& view,
-                         int part_blocks,
-                         double colour)
+timing_trend::timing_trend(const sync_plan& plan,
+                           aligned_blocks& view,
+                           int part_blocks,
+                           double correlation_len)
 {
     const int length = std::min(part_blocks, view.blocks());
     const int count = view.blocks() / length;
@@ -31,7 +31,7 @@ valley_walk::valley_walk(const sync_plan& plan,
     double moment = 0;
     double inertia = 0;
     for (int index = 0; index < count; ++index) {
-        const valley reading = view.fold(index * length, length).fit(colour);
+        const guard_fit reading = view.fold(index * length, length).fit(correlation_len);
         const double time = (index - (count - 1) / 2.0) * part;
         centres.add(reading.centre);
         centroids.add(reading.centroid);
@@ -44,11 +44,11 @@ valley_walk::valley_walk(const sync_plan& plan,
     if (count < 3)
         return;
     centre_variance = centres.scatter();
-    drift = moment / inertia;
-    const double unexplained = (centroids.scatter() * (count - 1) - moment * drift) / (count - 2);
-    drift_variance = std::max(expected_scatter, unexplained) / inertia * (1 + 4.0 / count);
+    sco = moment / inertia;
+    const double unexplained = (centroids.scatter() * (count - 1) - moment * sco) / (count - 2);
+    sco_variance = std::max(expected_scatter, unexplained) / inertia * (1 + 4.0 / count);
     // A full swing in level is taken to move the delay by a quarter of the guard.
-    const double change = std::pow(usual_change(levels), 2) - 4 * colour / part;
+    const double change = std::pow(usual_change(levels), 2) - 4 * correlation_len / part;
     const double swing = std::clamp(change * count * count / 12, 0.0, 0.25);
     fading_variance = swing * std::pow(plan.guard / 4.0 / (count * part), 2);
 }

@@ -5,7 +5,7 @@
 #include <functional>
 #include <vector>
 
-namespace gr::blindchan::sync {
+namespace gr::blindchan {
 
 /*! The energy above which a block holds an impulse: far more than all but a few others have. */
 inline float impulse_energy(std::vector<float> energies)
@@ -17,4 +17,4 @@ inline float impulse_energy(std::vector<float> energies)
     return factor * *loud;
 }
 
-} // namespace gr::blindchan::sync
+} // namespace gr::blindchan

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/sync/rotation_fit.h"
+#include "kernels/sync/phase_rate.h"
 
 #include <algorithm>
 #include <numeric>
@@ -8,14 +8,14 @@ namespace gr::blindchan::sync {
 namespace {
 
 // Blocks that are added up before they are compared. A cheap radio's phase holds for so many.
-constexpr int max_segment = 8;
+constexpr int max_batch = 8;
 
-complex_vector unwinding(const rotation& known, const std::vector<double>& places, int blocks)
+complex_vector derotation(const phase_rate& known, const std::vector<double>& places, int blocks)
 {
-    complex_vector turns(places.size());
+    complex_vector phasors(places.size());
     for (std::size_t j = 0; j < places.size(); ++j)
-        turns[j] = phasor(-two_pi * blocks * (known.rate + known.slope * places[j]));
-    return turns;
+        phasors[j] = phasor(-two_pi * blocks * (known.rate + known.slope * places[j]));
+    return phasors;
 }
 
 std::complex<double> sum_of(const complex_vector& values)
@@ -35,7 +35,7 @@ double caution(std::size_t count)
 }
 
 // Least squares on the small angles of products whose sum is real, weighed against what is known.
-void fit_slope(rotation& fit,
+void fit_slope(phase_rate& fit,
                const complex_vector& left,
                const std::vector<double>& places,
                int lag)
@@ -66,42 +66,43 @@ void fit_slope(rotation& fit,
     fit.slope_variance = std::min(fit.slope_variance, variance);
 }
 
-// [segment, column], with the known rotation taken out.
-complex_vector segment_sums(const complex_vector& values,
-                            const std::vector<double>& places,
-                            const rotation& known,
-                            int length)
+// [batch, column], with the known rotation taken out.
+complex_vector batch_sums(const complex_vector& values,
+                          const std::vector<double>& places,
+                          const phase_rate& known,
+                          int length)
 {
     const std::size_t columns = places.size();
     const std::size_t count = values.size() / columns / length;
-    const complex_vector step = unwinding(known, places, 1);
-    complex_vector turns(columns, 1);
+    const complex_vector step = derotation(known, places, 1);
+    complex_vector phasors(columns, 1);
     complex_vector sums(count * columns);
     for (std::size_t block = 0; block < count * length; ++block) {
-        add_product(&sums[block / length * columns], &values[block * columns], turns.data(),
+        add_product(&sums[block / length * columns], &values[block * columns], phasors.data(),
                     columns);
-        multiply(turns.data(), turns.data(), step.data(), columns);
+        multiply(phasors.data(), phasors.data(), step.data(), columns);
     }
     return sums;
 }
 
-// Phase noise turns all columns alike. So each is compared with the others, and the slope can be
+// Phase noise rotates all columns alike. So each is compared with the others, and the slope can be
 // read from the whole length of the signal.
-void refine_slope(rotation& fit,
+void refine_slope(phase_rate& fit,
                   const complex_vector& values,
                   const std::vector<double>& places,
                   int length)
 {
     const std::size_t columns = places.size();
-    const complex_vector sums = segment_sums(values, places, fit, length);
+    const complex_vector sums = batch_sums(values, places, fit, length);
     const double first_slope = fit.slope;
     const int last = static_cast<int>(2 * sums.size() / columns / 3);
     complex_vector pair(columns);
     for (int lag = 1; lag <= last; lag = next_lag(lag, last)) {
-        const complex_vector turns = unwinding({0, fit.slope - first_slope}, places, lag * length);
+        const complex_vector phasors =
+            derotation({0, fit.slope - first_slope}, places, lag * length);
         complex_vector left(columns);
         for (std::size_t early = 0; early + lag * columns < sums.size(); early += columns) {
-            multiply(pair.data(), &sums[early + lag * columns], turns.data(), columns);
+            multiply(pair.data(), &sums[early + lag * columns], phasors.data(), columns);
             for (std::size_t j = 0; j < columns; ++j)
                 pair[j] *= std::conj(sums[early + j]);
             const gr_complex all(sum_of(pair));
@@ -114,15 +115,15 @@ void refine_slope(rotation& fit,
 
 } // namespace
 
-rotation fit_rotation(const complex_vector& values,
-                      const std::vector<double>& places,
-                      const rotation& expected,
-                      int max_lag)
+phase_rate fit_phase_rate(const complex_vector& values,
+                          const std::vector<double>& places,
+                          const phase_rate& expected,
+                          int max_lag)
 {
     const std::size_t columns = places.size();
     const int blocks = static_cast<int>(values.size() / columns);
     const int last = std::min(max_lag, 2 * blocks / 3);
-    rotation fit = expected;
+    phase_rate fit = expected;
     double first_coherence = 0;
     int coherent_lag = 0;
     for (int lag = 1; lag <= last; lag = next_lag(lag, last)) {
@@ -130,14 +131,15 @@ rotation fit_rotation(const complex_vector& values,
         for (std::size_t early = 0; early + lag * columns < values.size(); early += columns)
             add_conjugate_product(left.data(), &values[early + lag * columns], &values[early],
                                   columns);
-        multiply(left.data(), left.data(), unwinding(fit, places, lag).data(), columns);
+        multiply(left.data(), left.data(), derotation(fit, places, lag).data(), columns);
         const std::complex<double> sum = sum_of(left);
         const double terms = static_cast<double>(columns) * (blocks - lag);
         if (lag == 1) {
             fit.significance = std::norm(sum) / terms;
             first_coherence = std::abs(sum) / terms;
         }
-        if (std::norm(sum) / terms < rotation::min_significance ||
+        // Far apart, headers in another constellation meet the data, and can invert the sum.
+        if (std::norm(sum) / terms < phase_rate::min_significance || (lag > 1 && sum.real() < 0) ||
             std::abs(sum) / terms < first_coherence / 2)
             break;
         coherent_lag = lag;
@@ -150,8 +152,7 @@ rotation fit_rotation(const complex_vector& values,
         fit_slope(fit, left, places, lag);
     }
     if (coherent_lag > 0 && fit.slope_variance > 0)
-        refine_slope(fit, values, places,
-                     std::min({max_segment, 3 * coherent_lag, 1 + blocks / 8}));
+        refine_slope(fit, values, places, std::min({max_batch, 3 * coherent_lag, 1 + blocks / 8}));
     return fit;
 }
 

@@ -1,0 +1,256 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/sync/band_fit.h"
+
+#include "kernels/core/delay_profile.h"
+#include "kernels/core/require.h"
+#include "kernels/sync/offset_finder.h"
+#include "kernels/sync/segment_spectra.h"
+
+#include <numeric>
+
+namespace gr::blindchan::sync {
+namespace {
+
+// Costs are negative log-likelihoods, in nats. A shift that costs this much more than the best is
+// the true one once in 3,000.
+constexpr double tie_cost = 8;
+// The prior: what an offset of usual_cfo costs. With no evidence, ties then end at 0.08.
+constexpr double usual_cfo_cost = 2;
+// A radio's noise is flat to a few tenths of a dB only, so more blocks than this tell no more.
+constexpr int most_looks = 128;
+// The empty subcarriers on either side from which the noise is read. Filters shape it further out.
+constexpr int noise_reach = 6;
+// Two empty subcarriers at each edge reach this from 20 dB SNR on, and five from 9 dB on.
+constexpr double proof_of_cliff = 5;
+
+double median(std::vector<double> values)
+{
+    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+}
+
+class band {
+public:
+    band(const sync_plan& plan,
+         const block_spectra& spectra,
+         const guard_fit& guard,
+         double removed_cfo)
+        : d_plan(plan),
+          d_size(plan.body),
+          d_lowest(plan.format.carrier_of(plan.format.active_bins().front())),
+          d_highest(plan.format.carrier_of(plan.format.active_bins().back())),
+          d_looks(std::min(spectra.blocks * spectra.streams, most_looks)),
+          d_removed_cfo(removed_cfo),
+          d_powers(bin_powers(spectra))
+    {
+        for (int bin = 0; bin < d_size; ++bin) {
+            if (!is_declared(bin) && (bin == 0 || is_declared(bin - 1)))
+                d_empty_runs.emplace_back(bin, bin);
+            if (!is_declared(bin))
+                ++d_empty_runs.back().second;
+        }
+        measure_levels(guard);
+        measure_costs(spectra);
+    }
+
+    band_verdict verdict() const
+    {
+        std::vector<int> shifts(d_size);
+        std::iota(shifts.begin(), shifts.end(), -d_size / 2);
+        const auto is_cheaper = [this](int a, int b) { return cost(a) < cost(b); };
+        const int overall = *std::min_element(shifts.begin(), shifts.end(), is_cheaper);
+        const auto drop = [&shifts](auto is_unwanted) {
+            shifts.erase(std::remove_if(shifts.begin(), shifts.end(), is_unwanted), shifts.end());
+        };
+        drop([&](int shift) { return shift != 0 && !d_plan.is_in_range(cfo_of(shift)); });
+        const int best = *std::min_element(shifts.begin(), shifts.end(), is_cheaper);
+        const double margin = tie_margin(best);
+        drop([&](int shift) { return cost(shift) > cost(best) + margin; });
+        std::sort(shifts.begin(), shifts.end(), is_cheaper);
+        shifts.resize(std::min(shifts.size(), most_cfo_candidates));
+        if (cost(overall) < cost(best) - margin)
+            return {shifts, outside_range(d_plan, cfo_of(overall))};
+        return {shifts, mismatch(best, shifts.size() > 1)};
+    }
+
+private:
+    bool is_declared(int subcarrier) const
+    {
+        return d_plan.format.slot_alphabet(wrapped(subcarrier, d_size)) != nullptr;
+    }
+    double power(int subcarrier) const { return d_powers[wrapped(subcarrier, d_size)]; }
+    double cfo_of(int shift) const { return d_removed_cfo + static_cast<double>(shift) / d_size; }
+    double cost(int shift) const { return d_costs[wrapped(shift, d_size)]; }
+
+    // For every shift, the sum of a value of each bin over the subcarriers that are declared empty.
+    template <typename Function>
+    std::vector<double> sums_over_empty(Function value_of) const
+    {
+        std::vector<double> running(2 * d_size + 1);
+        for (int bin = 0; bin < d_size; ++bin)
+            running[bin + 1] = running[bin + 1 + d_size] = value_of(d_powers[bin]);
+        std::partial_sum(running.begin(), running.end(), running.begin());
+        std::vector<double> sums(d_size);
+        for (const auto& [first, end] : d_empty_runs) {
+            for (int shift = 0; shift < d_size; ++shift)
+                sums[shift] += running[end + shift] - running[first + shift];
+        }
+        return sums;
+    }
+
+    void measure_levels(const guard_fit& guard)
+    {
+        const std::vector<double> sums =
+            sums_over_empty([](double level) { return std::log(level + 1e-3); });
+        const auto rough =
+            static_cast<int>(std::min_element(sums.begin(), sums.end()) - sums.begin());
+        std::vector<double> levels;
+        for (const int bin : d_plan.format.active_bins())
+            levels.push_back(power(bin + rough));
+        d_signal = std::max(median(levels), 1e-6);
+
+        levels.clear();
+        for (int step = 1; step <= noise_reach; ++step) {
+            for (const int subcarrier : {d_lowest - step, d_highest + step}) {
+                if (!is_declared(subcarrier))
+                    levels.push_back(power(subcarrier + rough));
+            }
+        }
+        // The guard shows the noise of all bins together, which may lie in as few as the signal.
+        d_noise = guard.floor / guard.power;
+        if (levels.size() >= 4)
+            d_noise = std::min(d_noise * guard.correlation_len, median(levels));
+        d_noise = std::max(d_noise, 1e-4 * d_signal);
+        // A bin at this level is plainly in use. Above it a pilot, a tone or a neighbour must not
+        // count for more than data does.
+        d_in_use = std::min(std::max(d_signal / 8, 8 * d_noise), d_signal / 2);
+        d_in_use = std::max(d_in_use, 1.5 * d_noise);
+    }
+
+    // Of calling a bin empty. The log of its power is about normal, with a variance of 1 / looks;
+    // Huber's loss allows for the tail.
+    double cost_of(double level) const
+    {
+        const double excess = std::log(std::clamp(level, d_noise, d_in_use) / d_noise);
+        return d_looks * (excess < 1 ? excess * excess / 2 : excess - 0.5);
+    }
+
+    void measure_costs(const block_spectra& spectra)
+    {
+        d_costs = sums_over_empty([this](double level) { return cost_of(level); });
+        // The transmitter's carrier leaks into subcarrier 0. Unlike data, it repeats in each block.
+        complex_vector repeating(d_size);
+        for (int block = 1; block < spectra.blocks && !is_declared(0); ++block) {
+            for (int stream = 0; stream < spectra.streams; ++stream)
+                add_conjugate_product(repeating.data(), spectra.at(block, stream),
+                                      spectra.at(block - 1, stream), d_size);
+        }
+        const double pairs = std::max(1, spectra.blocks - 1) * spectra.streams;
+        for (int shift = -d_size / 2; shift < d_size - d_size / 2; ++shift) {
+            const int bin = wrapped(shift, d_size);
+            if (std::norm(repeating[bin]) > std::pow(0.8 * pairs * d_powers[bin], 2))
+                d_costs[bin] -= cost_of(d_powers[bin]);
+            d_costs[bin] += usual_cfo_cost * std::abs(cfo_of(shift)) / usual_cfo;
+        }
+    }
+
+    // How many subcarriers in a range are declared empty and yet in use. Subcarrier 0 may leak.
+    int undeclared(int shift, int first, int last) const
+    {
+        const double least =
+            std::max(d_in_use, d_noise * std::exp(4 / std::sqrt(d_looks))); // 4 sigma
+        int count = 0;
+        for (int subcarrier = first; subcarrier <= last; ++subcarrier)
+            count +=
+                subcarrier != 0 && !is_declared(subcarrier) && power(subcarrier + shift) >= least;
+        return count;
+    }
+
+    bool is_wider_than_declared(int shift) const
+    {
+        return undeclared(shift, d_lowest - 2, d_highest + 2) >= 2;
+    }
+
+    // Subcarriers in use that are declared empty cost what their fading lets them, so they make
+    // small differences meaningless: in a Rayleigh channel, one in seven is below d_in_use.
+    double tie_margin(int shift) const
+    {
+        if (!is_wider_than_declared(shift))
+            return tie_cost;
+        return std::max(tie_cost,
+                        (0.25 + undeclared(shift, d_lowest, d_highest) / 7.0) * cost_of(d_in_use));
+    }
+
+    // Declared subcarriers that hold only noise, unless a fade can explain them. A channel that
+    // fits the guard is smooth: it has no flat floor that ends in a cliff. So each cliff counts
+    // with the log of its height, times the floor's length beyond the one bin of a null.
+    int dead_subcarriers(int shift) const
+    {
+        const double dead_level = std::max(2 * d_noise, d_signal / 100);
+        // A band that is declared full may have its real edges anywhere.
+        const bool is_full = d_highest - d_lowest + 3 > d_size;
+        double evidence = 0;
+        for (const int step : {-1, 1}) {
+            const int edge = step < 0 ? d_lowest : d_highest;
+            for (int cliff = d_lowest; cliff <= d_highest; ++cliff) {
+                const double height = power(cliff + shift) / (2 * dead_level);
+                int run = 0;
+                while (height > 1 && (is_full || cliff + step * run != edge) &&
+                       power(cliff + step * (run + 1) + shift) < dead_level)
+                    ++run;
+                if (run > 1 && (is_full || cliff + step * run == edge))
+                    evidence += (std::min(run, 5) - 1) * std::log(height);
+            }
+        }
+        const std::vector<int>& bins = d_plan.format.active_bins();
+        const auto is_dead = [&](int bin) { return power(bin + shift) < dead_level; };
+        return evidence > proof_of_cliff
+                   ? static_cast<int>(std::count_if(bins.begin(), bins.end(), is_dead))
+                   : 0;
+    }
+
+    // A few subcarriers too many or too few do no harm to the others while their place is sure, as
+    // when 802.11a and 802.11n are taken for each other.
+    std::string mismatch(int shift, bool is_in_doubt) const
+    {
+        const auto declared = static_cast<int>(d_plan.format.active_bins().size());
+        if (is_wider_than_declared(shift) && (is_in_doubt || declared == 1))
+            return concatenate("about ",
+                               declared + undeclared(shift, -d_size / 2, (d_size - 1) / 2),
+                               " subcarriers are in use but the format has ", declared,
+                               ", so their place is in doubt; list each one that is in use as an "
+                               "occupied or pilot carrier");
+        const int dead = dead_subcarriers(shift);
+        if (dead > (is_in_doubt ? 0 : declared / 8))
+            return concatenate(
+                dead, " of the format's ", declared,
+                " subcarriers are empty; list only those in use as occupied carriers");
+        return "";
+    }
+
+    const sync_plan& d_plan;
+    int d_size;
+    int d_lowest; // the declared subcarriers at the edges
+    int d_highest;
+    int d_looks;
+    double d_removed_cfo;
+    std::vector<float> d_powers;
+    std::vector<std::pair<int, int>> d_empty_runs; // first and end
+    double d_signal = 1; // the powers of a usual bin with and without the signal
+    double d_noise = 1;
+    double d_in_use = 1;
+    std::vector<double> d_costs; // of each shift
+};
+
+} // namespace
+
+band_verdict fit_band(const sync_plan& plan,
+                      const block_spectra& spectra,
+                      const guard_fit& guard,
+                      double removed_cfo)
+{
+    return band(plan, spectra, guard, removed_cfo).verdict();
+}
+
+} // namespace gr::blindchan::sync
