@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Goodput of the coded ofdm waveform in simulated rooms, beside 802.11a and other links.
 
-Packets have 500 bytes. Each link gets the one fixed mode that is its best over all rooms. Exits with
-1 unless ours has 1.1 times the goodput of 802.11a at every SNR, also in three modes that both
-have, and loses at most one room in 100 whole of those where a known channel would deliver.
+Packets have 500 bytes. Each link gets the one fixed mode that is its best over all rooms. Exits
+with 1 unless ours has 1.1 times the goodput of 802.11a at every SNR, also in three modes that both
+have, and loses whole at most one room in 100 where a known channel would deliver.
 """
 
 import argparse

@@ -20,6 +20,10 @@ public:
     /*! The `wanted` blocks, through a channel that is fitted to the `known` ones' symbols. */
     virtual std::optional<soft_symbols>
     equalize_again(block_range known, const gr_complex* symbols, block_range wanted) = 0;
+    /*! Whether the constellation alone shows no lock. */
+    virtual bool is_unlocked() const = 0;
+    /*! The tracker starts anew from these blocks' symbols, in their phase. */
+    virtual void learn(block_range known, const gr_complex* symbols) = 0;
     /*! The signal lies so many subcarriers too high, in the past blocks as in those to come. */
     virtual void correct_frequency(int subcarriers) = 0;
 };

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/packets/coded_reader.h"
 
+#include "kernels/packets/packet_format.h"
+
 #include <algorithm>
 #include <numeric>
 
@@ -9,6 +11,8 @@ namespace {
 
 // Failed blocks wait for a later packet's help for so many samples: eight windows of 64 + 16.
 constexpr std::size_t most_gap_samples = 8 * 256 * 80;
+constexpr std::size_t longest_packet_bits =
+    8 * (packet_format::overhead + packet_format::max_payload_len);
 // Old segments are dropped so many at a time, since all the others must then move.
 constexpr std::size_t dropped_together = 8;
 
@@ -29,7 +33,10 @@ coded_reader::coded_reader(const block_format& format,
                            channel_refitter* refitter)
     : d_decoder(format, rate, refitter),
       d_step(std::gcd<std::size_t>(d_decoder.code().data_bits(), 8)),
-      d_most_gap_segments(most_gap_samples / (d_decoder.segment_blocks() * format.total_len()) + 4)
+      d_most_gap_segments(
+          std::max(most_gap_samples / (d_decoder.segment_blocks() * format.total_len()),
+                   longest_packet_bits / d_decoder.segment_bits()) +
+          4)
 {
 }
 
@@ -57,6 +64,11 @@ void coded_reader::decode(packet_listener& output)
     }
 }
 
+std::size_t coded_reader::most_held_blocks() const
+{
+    return (d_most_gap_segments + 2) * d_decoder.segment_blocks();
+}
+
 void coded_reader::flush(packet_listener& output)
 {
     decode(output);
@@ -64,6 +76,7 @@ void coded_reader::flush(packet_listener& output)
         search(false, output);
     search(true, output);
     d_decoder.clear();
+    d_candidates.clear();
     d_gap_start = d_cursor = d_repaired = 0;
 }
 
@@ -86,23 +99,39 @@ coded_reader::verdict coded_reader::examine(std::size_t first_bit, std::size_t e
 void coded_reader::search(bool is_last, packet_listener& output)
 {
     const std::size_t end = d_decoder.decoded_bits();
-    while (d_cursor < end) {
+    while (d_cursor + 8 * packet_format::overhead <= end || return_to_candidate()) {
         const verdict found = examine(d_cursor, end);
         if (found == verdict::packet) {
             accept(output);
             continue;
         }
-        // Within a gap, a header is likelier to be chance than not, so repairs do not wait for it.
-        const bool waits = found == verdict::too_short && !is_last;
-        if (waits && d_cursor == d_gap_start)
+        if (found == verdict::too_short && d_cursor == d_gap_start && !is_last)
             return;
         if (repair_through(std::min(d_cursor + d_span, end) - 1))
             continue;
-        if (waits)
-            return;
+        // Within a gap, many a header is chance, so the search does not wait for its payload.
+        if (found == verdict::too_short)
+            d_candidates.push_back(d_cursor);
         d_cursor += d_step;
         output.on_skipped(d_step);
     }
+}
+
+// Moves the cursor back to a header whose payload has since come, if that packet passes.
+bool coded_reader::return_to_candidate()
+{
+    std::vector<std::size_t> waiting;
+    for (const std::size_t start : d_candidates) {
+        const verdict found = examine(start, d_decoder.decoded_bits());
+        if (found == verdict::packet) {
+            d_cursor = start;
+            return true;
+        }
+        if (found == verdict::too_short)
+            waiting.push_back(start);
+    }
+    d_candidates = std::move(waiting);
+    return false;
 }
 
 // False if every segment from the cursor to that bit has had its repair.
@@ -132,6 +161,7 @@ void coded_reader::accept(packet_listener& output)
     } else {
         d_check.deliver(output);
     }
+    d_candidates.clear();
     d_gap_start = d_cursor = end;
 }
 
@@ -141,8 +171,7 @@ void coded_reader::retry_gap(std::size_t anchor, packet_listener& output)
     while (segment > d_gap_start / d_decoder.segment_bits() &&
            d_decoder.repair_backward(segment - 1))
         --segment;
-    for (std::size_t bit = std::max(d_gap_start, segment * d_decoder.segment_bits());
-         bit < d_cursor;) {
+    for (std::size_t bit = d_gap_start; bit < d_cursor;) {
         const bool passes = examine(bit, d_cursor) == verdict::packet;
         if (passes)
             d_check.deliver(output);
@@ -164,6 +193,8 @@ void coded_reader::drop_old_segments()
     d_decoder.drop(dropped);
     d_gap_start -= dropped * segment_bits;
     d_cursor -= dropped * segment_bits;
+    for (std::size_t& start : d_candidates)
+        start -= dropped * segment_bits;
     d_repaired -= std::min(d_repaired, dropped);
 }
 

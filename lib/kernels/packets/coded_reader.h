@@ -27,14 +27,17 @@ public:
     /*! The two halves of push(). Only the second calls the refitter. */
     void hold(const gr_complex* symbols, std::size_t blocks);
     void decode(packet_listener& output);
-
-    const stream_decoder& decoder() const { return d_decoder; }
+    /*! As stream_decoder::correct_tracker(). */
+    void correct_tracker() { d_decoder.correct_tracker(); }
+    /*! How far back the refitter may be asked. */
+    std::size_t most_held_blocks() const;
 
 private:
     using verdict = packet_check::verdict;
 
     verdict examine(std::size_t first_bit, std::size_t end_bit);
     void search(bool is_last, packet_listener& output);
+    bool return_to_candidate();
     bool repair_through(std::size_t last_bit);
     void accept(packet_listener& output);
     void retry_gap(std::size_t anchor, packet_listener& output);
@@ -49,6 +52,7 @@ private:
     std::size_t d_cursor = 0;    // the bit at which a packet may start
     std::size_t d_span = 0;      // bits from there on which the last verdict rests
     std::size_t d_repaired = 0;  // segments that have had their first repair, or need none
+    std::vector<std::size_t> d_candidates; // headers before the cursor whose payloads are to come
     bool d_is_inverted = false;
 };
 

@@ -25,6 +25,8 @@ constexpr float convincing_share = 0.8F;
 // Refits go on while each lowers the misfit by this much.
 constexpr float useful_step = 0.9F;
 constexpr int most_refits = 5;
+// Of the misfit of the blind symbols. A refit lowers it somewhat even where they are right.
+constexpr float clearly_better = 0.75F;
 // A neighbour's phase is extrapolated over at most so many segments.
 constexpr std::size_t farthest_neighbour = 4;
 // Searches that keep failing grow ever rarer, down to one in so many segments.
@@ -117,7 +119,13 @@ bool stream_decoder::decode_next(bool is_last)
     d_is_trusted.push_back(false);
     d_bits.resize(blocks_of(segment).end * d_code.data_bits());
     d_bytes.resize(divide_up(d_bits.size(), 8) + packet_check::overhang);
-    store(segment, decode_mapped(with_margins(segment), d_mapping), -1);
+    // Most segments need nothing more, so this spares them the misfit.
+    const block_range blocks = with_margins(segment);
+    d_mapping.apply(d_format, d_symbols, blocks.first, blocks.size(), d_first_block,
+                    d_first_pass.symbols);
+    d_first_pass.bits.resize(blocks.size() * d_code.data_bits());
+    d_code.decode(d_first_pass.symbols, d_first_pass.bits.data());
+    store(segment, d_first_pass, -1);
     return true;
 }
 
@@ -141,21 +149,31 @@ stream_decoder::attempt stream_decoder::decode_mapped(block_range blocks,
     return decoded;
 }
 
+block_range stream_decoder::in_burst(block_range held) const
+{
+    return {d_first_block + held.first, d_first_block + held.end};
+}
+
+const gr_complex* stream_decoder::symbols_of(const std::uint8_t* bits,
+                                             std::size_t blocks,
+                                             unsigned state,
+                                             bool is_mirrored)
+{
+    d_sent.resize(blocks * d_variances.size());
+    d_code.encode(bits, blocks, d_sent.data(), state);
+    if (is_mirrored)
+        mirror(d_format, d_sent);
+    return d_sent.data();
+}
+
 stream_decoder::attempt stream_decoder::decode_refitted(block_range known,
                                                         const std::uint8_t* bits,
                                                         unsigned state,
                                                         block_range wanted,
                                                         bool is_mirrored)
 {
-    d_sent.resize(known.size() * d_variances.size());
-    d_code.encode(bits, known.size(), d_sent.data(), state);
-    if (is_mirrored)
-        mirror(d_format, d_sent);
-    const auto in_burst = [this](block_range held) {
-        return block_range{d_first_block + held.first, d_first_block + held.end};
-    };
-    std::optional<soft_symbols> symbols =
-        d_refitter->equalize_again(in_burst(known), d_sent.data(), in_burst(wanted));
+    std::optional<soft_symbols> symbols = d_refitter->equalize_again(
+        in_burst(known), symbols_of(bits, known.size(), state, is_mirrored), in_burst(wanted));
     if (!symbols)
         return {};
     if (is_mirrored)
@@ -305,6 +323,7 @@ void stream_decoder::repair(std::size_t segment)
     if (improve(segment, neighbour, may_search, best)) {
         trust(segment);
         learn_mapping(segment, best);
+        d_tracker_is_wrong |= d_refitter != nullptr && beats_tracker(segment, best);
     }
     store(segment, best, -1);
 }
@@ -322,15 +341,49 @@ bool stream_decoder::repair_backward(std::size_t segment)
     return true;
 }
 
+bool stream_decoder::beats_tracker(std::size_t segment, const attempt& repaired)
+{
+    // One rotation of the whole band is no fault.
+    symbol_mapping plain = d_mapping;
+    const auto& rotations = d_mapping.rotations;
+    std::fill(plain.rotations.begin(), plain.rotations.end(), rotations[rotations.size() / 2]);
+    return d_refitter->is_unlocked() ||
+           repaired.misfit < clearly_better * decode_mapped(with_margins(segment), plain).misfit;
+}
+
+void stream_decoder::correct_tracker()
+{
+    // Two in a row rule out chance.
+    std::size_t end = d_is_trusted.size();
+    while (end >= 2 && !(d_is_trusted[end - 1] && d_is_trusted[end - 2]))
+        --end;
+    if (end < 2 || !std::exchange(d_tracker_is_wrong, false))
+        return;
+    const block_range known{blocks_of(end - 2).first, blocks_of(end - 1).end};
+    const gr_complex* symbols = symbols_of(&d_bits[known.first * d_code.data_bits()], known.size(),
+                                           state_before(known.first), d_mapping.is_mirrored);
+    // The blocks that have come since must agree with those that will.
+    const block_range since{known.end - d_margin_blocks, held_blocks()};
+    const std::optional<soft_symbols> again =
+        d_refitter->equalize_again(in_burst(known), symbols, in_burst(since));
+    if (!again)
+        return;
+    const std::size_t first = since.first * d_variances.size();
+    std::copy(again->values.begin(), again->values.end(), &d_symbols.values[first]);
+    std::copy(again->variances.begin(), again->variances.end(), &d_symbols.variances[first]);
+    d_mapping.shift = 0;
+    std::fill(d_mapping.rotations.begin(), d_mapping.rotations.end(), 1);
+    d_refitter->learn(in_burst(known), symbols);
+}
+
 void stream_decoder::learn_mapping(std::size_t segment, const attempt& decoded)
 {
     const block_range blocks = with_margins(segment);
-    d_sent.resize(blocks.size() * d_variances.size());
-    d_code.encode(decoded.bits.data(), blocks.size(), d_sent.data(), decoded.state);
     d_mapping = decoded.mapping;
     soft_symbols mapped;
     d_mapping.apply(d_format, d_symbols, blocks.first, blocks.size(), d_first_block, mapped);
-    d_mapping.learn(d_format, mapped, d_sent.data());
+    d_mapping.learn(d_format, mapped,
+                    symbols_of(decoded.bits.data(), blocks.size(), decoded.state, false));
 }
 
 void stream_decoder::store(std::size_t segment, const attempt& decoded, int direction)
@@ -379,6 +432,7 @@ void stream_decoder::clear()
     d_first_block = d_failures = d_next_search = 0;
     d_symbols.values.clear();
     d_symbols.variances.clear();
+    d_tracker_is_wrong = false;
     d_bits.clear();
     d_is_trusted.clear();
     d_mapping = symbol_mapping(d_format);

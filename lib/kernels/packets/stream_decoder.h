@@ -43,6 +43,8 @@ public:
     void repair(std::size_t segment);
     /*! The same with the help of those after it. False if none near it is trusted. */
     bool repair_backward(std::size_t segment);
+    /*! If a repair did clearly better than the blind symbols, has the tracker learn from it. */
+    void correct_tracker();
 
     /*! Forgets the oldest segments. The others are numbered from 0 again. */
     void drop(std::size_t segments);
@@ -68,6 +70,9 @@ private:
     attempt decode(soft_symbols symbols);
     attempt decode_mapped(block_range blocks, const symbol_mapping& mapping);
     attempt decode_from_neighbour(std::size_t segment, std::size_t neighbour);
+    block_range in_burst(block_range held) const;
+    const gr_complex*
+    symbols_of(const std::uint8_t* bits, std::size_t blocks, unsigned state, bool is_mirrored);
     attempt search(std::size_t segment);
     attempt refit(attempt start, block_range blocks, block_range helping);
     attempt decode_refitted(block_range known,
@@ -80,6 +85,7 @@ private:
                  std::optional<std::size_t> neighbour,
                  bool may_search,
                  attempt& best);
+    bool beats_tracker(std::size_t segment, const attempt& repaired);
     void learn_mapping(std::size_t segment, const attempt& decoded);
     void store(std::size_t segment, const attempt& decoded, int direction);
     unsigned state_before(std::size_t block) const;
@@ -98,9 +104,11 @@ private:
     std::vector<std::uint8_t> d_bytes;
     std::deque<bool> d_is_trusted; // [segment]
     symbol_mapping d_mapping;
+    attempt d_first_pass;
     complex_vector d_sent;
     std::size_t d_failures = 0; // repairs in a row that convinced of nothing
     std::size_t d_next_search = 0;
+    bool d_tracker_is_wrong = false;
 };
 
 } // namespace gr::blindchan
