@@ -122,15 +122,29 @@ class Rotation:
 
 def find_rotation(cells: Cells, chosen: np.ndarray, order: int) -> Rotation | None:
     """Over the chosen subcarriers. None where there is none, as in the fourth power of 8PSK."""
-    steps = cells.steps[:, chosen]
-    steps = (steps / (np.mean(abs(steps), axis=0) + 1e-30)) ** order
-    sums = np.zeros(cells.values.shape[2], complex)
-    sums[chosen] = steps.sum(axis=0)
-    size = scipy.fft.next_fast_len(256 * min(len(sums), 256) + 16 * len(sums))
-    lines = scipy.fft.fft(sums, size)
+    count = cells.values.shape[2]
+    values = cells.values[:, :, chosen]
+    raised = (values / (np.mean(abs(values), axis=(0, 1)) + 1e-30)) ** order
+    distances = np.flatnonzero(chosen) - count // 2
+    found, phase, slope, stride = None, 0.0, 0.0, 1
+    # Each round takes the rotation out, and so can average more blocks before it compares them.
+    while len(raised) > 1 and (line := _line(raised, distances, count)):
+        phase, slope = phase + line[0] / stride, slope + line[1] / stride
+        found = Rotation(order, phase, -slope / (2 * np.pi * order * cells.spacing))
+        turns = np.outer(np.arange(len(raised)), line[0] + line[1] * distances).astype(np.float32)
+        raised = raised * (np.cos(turns) - 1j * np.sin(turns))[:, None]
+        raised = raised[: len(raised) // 3 * 3].reshape(-1, 3, *raised.shape[1:]).mean(axis=1)
+        stride *= 3
+    return found
+
+
+def _line(raised: np.ndarray, distances: np.ndarray, count: int) -> tuple[float, float] | None:
+    """The phase step between rows at distance 0, and its slope, if they stand out of chance."""
+    steps = np.sum(raised[1:] * raised[:-1].conj(), axis=1)
+    sums = np.zeros(scipy.fft.next_fast_len(64 * min(count, 256) + 16 * count), complex)
+    sums[distances] = steps.sum(axis=0)
+    lines = scipy.fft.fft(sums)
     best = np.argmax(abs(lines))
     if not abs(lines[best]) ** 2 > _LEAST_ROTATION * np.sum(abs(steps) ** 2):
         return None
-    slope = scipy.fft.fftfreq(size)[best]
-    phase = np.angle(lines[best] * np.exp(2j * np.pi * slope * (len(sums) // 2)))
-    return Rotation(order, float(phase), -slope / (order * cells.spacing))
+    return float(np.angle(lines[best])), 2 * np.pi * scipy.fft.fftfreq(len(sums))[best]

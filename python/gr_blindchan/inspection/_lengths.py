@@ -49,7 +49,9 @@ class Lengths:
 
     def payload(self, run: Run) -> Run:
         """The run without the blocks in which a burst may have its preamble and headers."""
-        left_out = int(np.clip(run.blocks - _SHORTEST_PAYLOAD, 0, _LONGEST_PREAMBLE))
+        left_out = min(_LONGEST_PREAMBLE, run.blocks // 3)
+        if run.start < self.period:  # no onset is seen, so there may be none
+            left_out = int(np.clip(run.blocks - _SHORTEST_PAYLOAD, 0, left_out))
         return Run(run.start + left_out * self.period, run.blocks - left_out, run.grid)
 
     def span(self, run: Run) -> slice:

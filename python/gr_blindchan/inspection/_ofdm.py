@@ -9,13 +9,13 @@ from scipy import ndimage
 
 from ..waveforms import Waveform
 from . import _rates, _subcarriers
-from ._cells import Cells, Rotation, find_rotation
+from ._cells import Cells, Rotation, find_rotation, transform
 from ._constellation import errors
 from ._excerpt import Excerpt
 from ._known import built_in, subcarriers_of, unnamed
 from ._lengths import Lengths, Run
 from ._reception import Guess
-from ._subcarriers import Occupancy
+from ._subcarriers import SURE_BLOCKS, Occupancy
 from ._survey import Band
 from ._verification import Finding, verify
 
@@ -41,6 +41,11 @@ def examine_ofdm(
         return Finding(band, lengths, "ofdm", doubt="no subcarriers stand out of the noise")
     real = _subcarriers.find_pilots(cells, occupancy)
     is_bpsk = bool(np.mean(real[occupancy.strong]) > 0.5)
+    blocks = run.blocks
+    for other in map(lengths.payload, lengths.runs):
+        if blocks < 2 * SURE_BLOCKS and other.start != run.start and lengths.guard == "cp":
+            real &= _subcarriers.real_in(transform(excerpt, band, lengths, other), cells)
+            blocks += other.blocks
     rotation = find_rotation(cells, occupancy.strong, 2 if is_bpsk else 4)
     if rotation and abs(rotation.period_error) < _LARGEST_PERIOD_ERROR * lengths.guard_len:
         lengths = replace(lengths, period=lengths.period + rotation.period_error)
@@ -48,7 +53,10 @@ def examine_ofdm(
     if not is_bpsk:
         constellations = _subcarriers.likely_constellations(cells, occupancy, real, rotation)
     layout = _known_layout(lengths, cells, occupancy, None if is_bpsk else real)
-    if layout is None:
+    if layout:
+        known = layout.waveform.format
+        lengths = replace(lengths, body=lengths.period * known.block_len / known.total_len)
+    else:
         real &= not is_bpsk
         rotations = [rotation] if rotation else []
         if real.any():
@@ -57,6 +65,8 @@ def examine_ofdm(
         zero, has_step = _subcarriers.find_zero(occupancy, rotations, guard_share)
         has_step &= constellations[0] == "qpsk"
         layout = _measured_layout(lengths, cells, occupancy, real, zero, has_step)
+        if real.any() and blocks < SURE_BLOCKS and not isinstance(layout, str):
+            layout = replace(layout, doubt="there are too few blocks to tell pilots from data")
     if isinstance(layout, str):
         return Finding(band, lengths, "ofdm", doubt=layout)
 
@@ -133,7 +143,7 @@ def _known_layout(
         if (fmt.carrier, fmt.guard) != ("ofdm", lengths.guard):
             continue
         # The body is measured to a fraction of the inverse bandwidth.
-        slack = 0.15 * fmt.block_len / fmt.data_len + 3 / lengths.runs[0].blocks
+        slack = 0.25 * fmt.block_len / fmt.data_len + 3 / lengths.runs[0].blocks
         if abs(fmt.block_len * lengths.period / lengths.body - fmt.total_len) > slack:
             continue
         zero = _place(fmt, occupancy)
@@ -146,7 +156,7 @@ def _known_layout(
             expected = np.isin(np.arange(len(real)), pilots)
             differing = np.sum((real != expected) & occupancy.present)
             # A short burst's data can lie on a line by chance.
-            has_pilots = differing <= len(pilots) // 4 or bool(fmt.scattered_pilot_slots)
+            has_pilots = differing <= (len(cells.values) < SURE_BLOCKS) or bool(fmt.scattered_pilot_slots)
         if has_pilots:
             return _Layout(waveform, zero)
     return None
@@ -179,6 +189,7 @@ def _revise(power: dict[int, float], fmt: block_format, symbols: np.ndarray) -> 
     empty, foreign = _misfits(np.array([power.get(each, 0) for each in numbers]), fmt, symbols)
     real = _subcarriers.on_a_line(symbols, 0.5) & ~empty
     real &= fmt.constellation != "bpsk" and not fmt.differential and not real.all()
+    real &= len(symbols) >= SURE_BLOCKS
     if not real.any() and foreign.sum() > max(3, len(numbers) // 25):  # more than tones would hit
         return f"{foreign.sum()} subcarriers hold other symbols at times, as with moving pilots"
     pilots = [*(fmt.pilot_carriers or []), *numbers[real].tolist()]

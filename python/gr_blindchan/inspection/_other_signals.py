@@ -39,12 +39,12 @@ class Sighting:
         if not self._power.any():
             return "silence, or a constant"
         if tones := self._tones():
-            return "a tone" if tones == 1 else f"{tones} tones"
+            return "a tone" if tones == 1 else "tones"
+        lag = self._frame_len()
+        repeats = f" that repeats after {lag:.0f} samples" if lag else ""
         if self._kurtosis < _CONSTANT_ENVELOPE:
-            return "a constant envelope, as of FM, FSK or plain PSK, with no guard"
-        if lag := self._frame_len():
-            return f"a frame that repeats after {lag:.0f} samples, which is no prefix"
-        return None
+            return f"a signal of constant envelope{repeats}, such as FM, FSK or plain PSK"
+        return f"a frame{repeats}, which is no prefix" if lag else None
 
     def description(self, sample_rate: float | None) -> str:
         if periodic := self.as_periodic():

@@ -8,6 +8,7 @@ from scipy import ndimage, special
 from ._cells import Cells, Rotation
 from ._survey import Band
 
+SURE_BLOCKS = 24  # in fewer, QPSK on some subcarrier can lie on a line by chance
 _FALSE_ALARMS = 1e-3  # in a whole band
 _UNEVEN_NOISE = 1.25  # the noise beside a band is flat to about 1 dB
 _LEAKAGE = 0.04  # of its neighbours' power reaches an empty subcarrier, with the guard overrun
@@ -64,7 +65,7 @@ def find_occupancy(cells: Cells, band: Band) -> Occupancy | None:
     for _ in range(6):
         if not present.any():
             return None
-        noise = _noise_beside(power, present, in_reach, level)
+        noise = _noise_beside(power, present, in_reach, level, chance)
         threshold = noise * max(chance, _UNEVEN_NOISE) + leaked
         present = _contiguous(in_reach & (power > threshold))
     if not np.any(present & (power > _SIDE_LOBES * level)):
@@ -89,13 +90,17 @@ def _contiguous(mask: np.ndarray) -> np.ndarray:
     return mask & (numbers >= runs[0]) & (numbers <= runs[-1]) if len(runs) else mask & False
 
 
-def _noise_beside(power: np.ndarray, present: np.ndarray, reach: np.ndarray, level: float) -> float:
+def _noise_beside(
+    power: np.ndarray, present: np.ndarray, reach: np.ndarray, level: float, chance: float
+) -> float:
     seen = np.flatnonzero(present)
     numbers = np.arange(len(power))
     distance = np.maximum(seen[0] - numbers, numbers - seen[-1])
     beside = power[reach & (distance > 0) & (distance <= max(3, len(seen) // 3))]
-    # With nothing beside it, the band is full, and only a deep hole shows.
-    return float(np.percentile(beside, 40)) if len(beside) > 1 else min(power.min(), level / 100)
+    if len(beside) < 2:
+        return min(power.min(), level / 100)  # the band is full, and only a deep hole shows
+    # Most of what lies beside may be the band's own faded part.
+    return float(np.median(beside[beside <= chance * np.percentile(beside, 15)]))
 
 
 def _faded(excess: np.ndarray, uncertainty: float, present: np.ndarray) -> np.ndarray:
@@ -139,6 +144,12 @@ def find_pilots(cells: Cells, occupancy: Occupancy) -> np.ndarray:
     """The subcarriers that hold real symbols: pilots, or with BPSK all of them."""
     signal_share = 1 - occupancy.noise / np.maximum(occupancy.power, occupancy.noise + 1e-30)
     return occupancy.present & on_a_line(cells.steps, signal_share**2)
+
+
+def real_in(other: Cells, cells: Cells) -> np.ndarray:
+    """The subcarriers of `cells` on which another burst may hold real symbols too."""
+    shift = round((cells.lowest - other.lowest) / cells.spacing)
+    return circularity(other.steps).take(np.arange(cells.values.shape[2]) + shift, mode="wrap") > 0.5
 
 
 def has_levels(cells: Cells, occupancy: Occupancy, chosen: np.ndarray) -> bool:
