@@ -118,3 +118,9 @@ def test_a_full_disk_is_named(blindchan, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=1000))
     ended = blindchan("bench", "--quick", "command/rx")
     assert ended.status == 2 and "set TMPDIR" in ended.err
+
+
+def test_inspection_is_timed_with_its_memory(bench):
+    ended, results = bench("inspect/64/1x")
+    assert ended.status == 0, ended.err
+    assert results["inspect/64/1x"]["peak_mb"] > 0 and "Inspecting" in ended.out

@@ -61,7 +61,7 @@ def _record(data: np.ndarray, path: Path) -> int:
         return file.truncate() // 8
 
 
-def _children_cpu_seconds() -> float:
+def children_cpu_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
@@ -80,9 +80,9 @@ def receive_file(share: float, size: float) -> Trial:
 
     def trial() -> Timing:
         air, output = Path(folder.name, "air.cf32"), Path(folder.name, "received")
-        cpu, clock = _children_cpu_seconds(), time.perf_counter()
+        cpu, clock = children_cpu_seconds(), time.perf_counter()
         status = run_python(_RX, air, "--waveform", "ofdm", "--output", output)
-        cpu, clock = _children_cpu_seconds() - cpu, time.perf_counter() - clock
+        cpu, clock = children_cpu_seconds() - cpu, time.perf_counter() - clock
         require(output.read_bytes() == data.tobytes(), "the file differs from the one sent")
         return Timing(samples, cpu, clock, {"peak_mb": peak_megabytes(status)})
 

@@ -13,10 +13,32 @@ import numpy as np
 from gnuradio import gr
 
 from .. import __version__
-from . import _broadcasts, _bursts, _chains, _command, _kernels, _pauses, _scaling, _stock, _streams
+from . import (
+    _broadcasts,
+    _bursts,
+    _chains,
+    _command,
+    _inspection,
+    _kernels,
+    _pauses,
+    _scaling,
+    _stock,
+    _streams,
+)
 from ._timing import LIQUID_RECEIVER, Benchmark, Timing, Trial, UnavailableError, WrongResultError
 
-_MODULES = (_stock, _chains, _bursts, _broadcasts, _command, _kernels, _streams, _pauses, _scaling)
+_MODULES = (
+    _stock,
+    _chains,
+    _bursts,
+    _broadcasts,
+    _command,
+    _inspection,
+    _kernels,
+    _streams,
+    _pauses,
+    _scaling,
+)
 BENCHMARKS: list[Benchmark] = [each for module in _MODULES for each in module.BENCHMARKS]
 
 

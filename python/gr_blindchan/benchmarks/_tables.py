@@ -74,6 +74,14 @@ def _streams(results: Results) -> Rows:
     return rows
 
 
+def _inspections(results: Results) -> Rows:
+    rows = [["body, length", "samples", "CPU s", "s by the clock", "peak MB"]]
+    for name, result in _within(results, "inspect").items():
+        seconds = [result["samples"] / 1e6 / result[key] for key in ("cpu_rate", "clock_rate")]
+        rows.append([name, f"{result['samples']:,}", *map(_number, [*seconds, result["peak_mb"]])])
+    return rows
+
+
 def _pauses(results: Results) -> Rows:
     rows = [["chain", "worst pause, ms", "backlog, samples", "buffer, samples", "pause fits"]]
     for name, result in _within(results, "pause").items():
@@ -113,6 +121,7 @@ _TABLES: dict[str, Callable[[Results], Rows]] = {
     "Transmitting": _speeds(("stock/ofdm_tx", "transmitter"), ofdm_tx=""),
     "Kernels beside NumPy": _kernels,
     "Long streams": _streams,
+    "Inspecting": _inspections,
     "Pauses at 20 MS/s": _pauses,
     "Nanoseconds per sample against block length": _sweep("block_len"),
     "Nanoseconds per sample against order": _sweep("order"),

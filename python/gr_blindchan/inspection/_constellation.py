@@ -8,7 +8,7 @@ from _blindchan import block_format
 NAMES = ("bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256")
 _MOST_SYMBOLS = 3000
 _GROUPS = 6  # of positions with a noise of their own; the noisiest third is left out
-_ROUNDS = 8
+_ROUNDS = 5
 # The log-likelihood by which the best must lead. The equalizer fitted its taps to one of the
 # constellations, which is worth up to a hundredth for each symbol.
 _LEAD, _LEAD_PER_SYMBOL = 10.0, 0.01
@@ -23,10 +23,16 @@ def _points(name: str) -> np.ndarray:
 
 def errors(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The squared distance of each symbol from the nearest point."""
-    nearest = np.full(symbols.shape, np.inf, np.float32)
-    for point in np.asarray(points, np.complex64):
-        np.minimum(nearest, abs(symbols - point), out=nearest)
-    return nearest**2
+    points = np.asarray(points, np.complex64)
+    pieces = np.array_split(symbols.ravel(), 1 + symbols.size * len(points) // (1 << 20))
+    return np.concatenate([_squares(each, points).min(axis=0) for each in pieces]).reshape(
+        symbols.shape
+    )
+
+
+def _squares(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """[point, value]"""
+    return (values.real - points.real[:, None]) ** 2 + (values.imag - points.imag[:, None]) ** 2
 
 
 def fitting_blocks(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -62,15 +68,16 @@ def _log_likelihood(values: np.ndarray, points: np.ndarray) -> float:
     symmetry = len(points) if np.allclose(abs(points), 1) else 4
     turn = np.sum(np.exp(1j * symmetry * np.angle(values)) * abs(values) ** 4)
     gain = np.exp(1j * np.angle(turn / np.sum(points**symmetry)) / symmetry)
-    variance = np.mean(errors(values, gain * points)) + 1e-6
+    variance = 0.0
     for _ in range(_ROUNDS):
-        scaled = (gain * points).astype(np.complex64)
-        squares = abs(values[:, None] - scaled) ** 2
-        least = squares.min(axis=1)
-        weights = np.exp(np.maximum((least[:, None] - squares) / np.float32(variance), -40))
-        total = weights.sum(axis=1)
+        squares = _squares(values, (gain * points).astype(np.complex64))
+        least = squares.min(axis=0)
+        variance = variance or least.mean() + 1e-6
+        weights = np.exp(np.maximum((least - squares) / np.float32(variance), -40))
+        total = weights.sum(axis=0)
         score = np.sum(np.log(total / len(points) / variance) - least / variance)
-        weights /= total[:, None]
-        gain = np.vdot(weights @ points, values) / np.sum(weights @ abs(points) ** 2)
-        variance = np.mean(np.sum(weights * squares, axis=1)) + 1e-6
+        weights /= total
+        heard = weights @ values.real + 1j * (weights @ values.imag)
+        gain = np.vdot(points, heard) / (weights.sum(axis=1) @ abs(points) ** 2 + 1e-30) or gain
+        variance = np.vdot(weights, squares) / len(values) + 1e-6
     return float(score)

@@ -17,7 +17,9 @@ MOST_BLOCKS = 400  # more would add little, and the clock may wander
 # most 10^7 lags, periods and timings, so it passes 30 once in a million recordings.
 LEAST_SIGNIFICANCE = 30.0
 CHANCE_SIGNIFICANCE = 7.0  # the best of a few hundred timings, which each burst has to itself
+_MOST_SAMPLES = 1 << 20  # of a cut band: 70 blocks of 8192, and 12 of the longest
 _MOST_BURSTS = 8
+_COMPARED_BLOCKS = 150
 _LONGEST_PREAMBLE = 9  # blocks, as in 802.11n
 _SHORTEST_PAYLOAD = 12
 
@@ -65,7 +67,7 @@ def octaves(band: Baseband) -> Iterator[tuple[int, int, slice]]:
     power = pooled(lag_product(band.samples, 0), pool)
     low, longest = SHORTEST_BODY, min(LONGEST_BODY, length // FEWEST_BLOCKS)
     while low < longest:
-        part = busiest(power, max(1, MOST_BLOCKS * low // pool))
+        part = busiest(power, max(1, min(MOST_BLOCKS * low, _MOST_SAMPLES) // pool))
         yield low, min(2 * low, longest), slice(part.start * pool, part.stop * pool)
         low *= 2
 
@@ -91,20 +93,20 @@ def whole_blocks(phase: float, piece: slice, period: float) -> tuple[float, int]
 def contrast_in(excerpt: Excerpt, band: Band, own: Band, lengths: Lengths) -> float:
     """How well a band shows the guards of the band `own`, against how well that one does."""
     within = replace(own, low=min(own.low, band.low), high=max(own.high, band.high))
-    ours, theirs = (_guard_contrasts(excerpt.cut(each, within), lengths) for each in (own, band))
-    return float(np.vdot(ours, theirs).real / np.vdot(ours, ours).real)
-
-
-def _guard_contrasts(band: Baseband, lengths: Lengths) -> np.ndarray:
-    lag = round(lengths.body / band.step) if lengths.guard == "cp" else 0
     contrasts = []
-    for run in lengths.runs:
-        span = lengths.span(run)
-        first = int(span.start / band.step)
-        samples = band.samples[:, first : int(span.stop / band.step)]
-        product = lag_product(samples, lag)
-        phase = ((first + np.arange(len(product))) * band.step - run.start) % lengths.period
-        in_guard = phase < lengths.guard_len if lag else phase >= lengths.body
-        difference = product[in_guard].mean() - product[~in_guard].mean()
-        contrasts.append(difference / (lag_product(samples, 0).mean() + 1e-30))
-    return np.array(contrasts)
+    for run in lengths.runs[:3]:
+        span = lengths.span(replace(run, blocks=min(run.blocks, _COMPARED_BLOCKS)))
+        part = Excerpt(excerpt.samples[:, span], span.start, excerpt.is_real)
+        cuts = (part.cut(each, within) for each in (own, band))
+        contrasts.append([_guard_contrast(cut, lengths, run.start - span.start) for cut in cuts])
+    ours, theirs = np.transpose(contrasts)
+    return float(np.vdot(ours, theirs).real / (np.vdot(ours, ours).real + 1e-30))
+
+
+def _guard_contrast(band: Baseband, lengths: Lengths, start: float) -> complex:
+    lag = round(lengths.body / band.step) if lengths.guard == "cp" else 0
+    product = lag_product(band.samples, lag)
+    phase = (np.arange(len(product)) * band.step - start) % lengths.period
+    in_guard = phase < lengths.guard_len if lag else phase >= lengths.body
+    difference = product[in_guard].mean() - product[~in_guard].mean()
+    return complex(difference / (lag_product(band.samples, 0).mean() + 1e-30))

@@ -21,6 +21,7 @@ from ._verification import Finding, verify
 
 _LARGEST_PERIOD_ERROR = 0.1  # of the guard; the slope of a rotation that asks for more is chance
 _LARGEST_SHIFT = 0.09  # subcarriers; at 0.1, a rotation by 45 degrees a block passes for an offset
+_FULL_SHARE = 0.75  # of the subcarriers must show, or a lock is not worth a second attempt
 _LEAST_MISFIT = 0.01  # a symbol so near its point is that point
 _EXCESS_MISFIT = 4.0  # the mean of 12 squared errors is never so far above its expectation
 _PILOT_BLOCKS_ONLY = 1 / 3  # of the usual power, on a subcarrier that only pilot blocks use
@@ -73,6 +74,8 @@ def examine_ofdm(
     waveform, fmt = layout.waveform, layout.waveform.format
     if fmt.differential or len(fmt.scattered_pilot_slots) == fmt.data_len:
         constellations = [fmt.constellation]  # the moments say nothing under fading or rotation
+    if occupancy.present.sum() < _FULL_SHARE * len(subcarriers_of(fmt)):
+        constellations = constellations[:1]
     decimation = _rates.decimation(lengths, fmt.total_len, rate, waveform.sample_rate)
     center = (cells.frequencies[layout.zero] + 0.5) % 1 - 0.5
     guess = Guess(waveform, decimation, center)
@@ -156,7 +159,9 @@ def _known_layout(
             expected = np.isin(np.arange(len(real)), pilots)
             differing = np.sum((real != expected) & occupancy.present)
             # A short burst's data can lie on a line by chance.
-            has_pilots = differing <= (len(cells.values) < SURE_BLOCKS) or bool(fmt.scattered_pilot_slots)
+            has_pilots = differing <= (len(cells.values) < SURE_BLOCKS) or bool(
+                fmt.scattered_pilot_slots
+            )
         if has_pilots:
             return _Layout(waveform, zero)
     return None

@@ -36,7 +36,12 @@ def signal_report(signal: Signal, survey: Survey, rate: float | None, skip: int)
     if signal.finding:
         report |= _measured(signal.finding, rate, skip + signal.start)
     if signal.finding and signal.finding.reception:
-        report |= _received(signal.finding, rate)
+        received = _received(signal.finding, rate)
+        # A standard that fits none of our formats is better named than guessed at.
+        if received["locked"] or received["matches"] or not report["numerology"]:
+            report |= received
+        else:
+            report["failure"] = "the receiver has no waveform for this standard, and did not lock"
     return report
 
 

@@ -18,6 +18,7 @@ from ._verification import Finding
 MOST_SIGNALS = 8
 _MOST_CANDIDATES = 2  # of each kind of guard, in one band
 _MOST_RUNS = 2
+_LONG_RUN = 100  # blocks; where so many fail, a shorter burst will too
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
 
 
@@ -114,7 +115,7 @@ class Search:
             attempts = []
             for run in lengths.runs[:_MOST_RUNS]:
                 attempts.append(_examine_run(excerpt, band, lengths, run, self._sample_rate))
-                if attempts[-1].verified:
+                if attempts[-1].verified or run.blocks > _LONG_RUN:
                     break
             findings.append(max(attempts, key=lambda each: each.verified))
         has_structure = any(each.carrier for each in findings)

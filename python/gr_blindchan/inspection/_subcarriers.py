@@ -149,7 +149,9 @@ def find_pilots(cells: Cells, occupancy: Occupancy) -> np.ndarray:
 def real_in(other: Cells, cells: Cells) -> np.ndarray:
     """The subcarriers of `cells` on which another burst may hold real symbols too."""
     shift = round((cells.lowest - other.lowest) / cells.spacing)
-    return circularity(other.steps).take(np.arange(cells.values.shape[2]) + shift, mode="wrap") > 0.5
+    return (
+        circularity(other.steps).take(np.arange(cells.values.shape[2]) + shift, mode="wrap") > 0.5
+    )
 
 
 def has_levels(cells: Cells, occupancy: Occupancy, chosen: np.ndarray) -> bool:

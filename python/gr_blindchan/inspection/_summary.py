@@ -70,10 +70,12 @@ def _rows(signal: Report, rate: float | None) -> list[tuple[str, str]]:
         lengths += f", {frequency_text(1 / signal['body_samples'], rate)} between subcarriers"
     names = [signal["matches"] and f"waveform {signal['matches']}"]
     names.append(signal["numerology"] and f"the lengths of {signal['numerology']}")
+    span = f"the band spans {(high - low) * signal['body_samples']:.0f}"
+    measured = [("subcarriers", span)] if signal["carrier"] == "ofdm" else []
     return [
         ("band", place),
         ("lengths", lengths),
-        *(_format_rows(signal, rate) if signal["waveform"] else []),
+        *(_format_rows(signal, rate) if signal["waveform"] else measured),
         ("matches", "; ".join(filter(None, names))),
         ("doubt", signal["failure"]),
         ("decode", signal.get("command")),

@@ -13,7 +13,7 @@ from ._reception import Guess, Reception, receive
 from ._survey import Band
 
 _MOST_ATTEMPTS = 4
-_MOST_SAMPLES = 1 << 18  # of the signal's own, for one attempt
+_MOST_SAMPLES = 1 << 17  # of the signal's own, for one attempt
 _FEWEST_BLOCKS = 48  # where blocks are long: 16QAM needs about as many
 
 Revision = Callable[[block_format, np.ndarray], block_format | str]
