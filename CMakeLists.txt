@@ -15,9 +15,11 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 # This also sets PYTHON_EXECUTABLE to GNU Radio's own, which is often not the first on PATH.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Asked for 3.4, Eigen 5 would call itself incompatible.
+find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(ALGEBRA REQUIRED IMPORTED_TARGET openblas lapacke fftw3f)
+include(cmake/minimum_versions.cmake)
 include(cmake/match_gnuradio.cmake)
 include(cmake/install_paths.cmake)
 

@@ -1,6 +1,7 @@
 """What a user is told when the set-up is wrong."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -27,16 +28,57 @@ def test_the_doctor_passes_a_working_build():
 @pytest.mark.parametrize(
     "module, code, remedy",
     [
-        ("_blindchan", "raise ImportError('referenced unknown base type')", "Radio's is v4_gcc"),
+        ("_blindchan", "raise ImportError('referenced unknown base type')", r"Radio's is v\d+_"),
         ("_blindchan", "raise ImportError('x.so: cannot open shared object')", "a library was"),
         ("_blindchan", "import os; os.kill(os.getpid(), 9)", "crashed with signal 9"),
-        ("numpy", "__version__, __path__ = '2.1.0', ['/pip']", "built for NumPy 1"),
     ],
 )
 def test_the_doctor_works_when_the_import_fails(tmp_path, module, code, remedy):
     result = run("blindchan", "doctor", **shadowed(tmp_path, module, code))
     assert (result.returncode, result.stderr) == (1, "")
-    assert remedy in result.stdout
+    assert re.search(remedy, result.stdout)
+
+
+def tools(folder, **scripts):
+    """A PATH on which these shell scripts come first."""
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+    return f"{folder}:{os.environ['PATH']}"
+
+
+@pytest.mark.parametrize(("pybind11", "is_fault"), [("2.10.3", True), ("2.13.6", False)])
+def test_numpy_2_is_a_fault_only_with_an_old_pybind11(tmp_path, pybind11, is_fault):
+    path = tools(tmp_path, **{"gnuradio-config-info": f"echo {pybind11}"})
+    numpy = shadowed(tmp_path, "numpy", "__version__, __path__ = '2.1.0', ['/pip']")
+    assert (
+        "built for NumPy 1" in run("blindchan", "doctor", PATH=path, **numpy).stdout
+    ) == is_fault
+
+
+@pytest.mark.parametrize(("default", "chosen"), [("98", "g++-99"), ("99.1.0", "")])
+def test_dev_installs_and_picks_the_compiler_that_built_gnuradio(tmp_path, default, chosen):
+    scripts = {
+        "gnuradio-config-info": "echo 'x86_64-linux-gnu-g++ (Ubuntu 99.2.0-1ubuntu1) 99.2.0'",
+        "c++": f"echo {default}",
+        "dpkg-query": 'case "$*" in *g++-99) ;; *) echo installed ;; esac',
+        "apt-cache": "true",
+        "apt-get": f'case "$*" in install*g++-99) cp /bin/true {tmp_path}/g++-99 ;; esac',
+        "sudo": 'exec "$@"',
+        "cmake": 'echo "compiler: [$CXX]"; exit 1',
+    }
+    shutil.copy(ROOT / "dev", tmp_path)
+    result = run(tmp_path / "dev", "build", PATH=tools(tmp_path, **scripts), CXX="")
+    assert f"compiler: [{chosen}]" in result.stderr
+
+
+@pytest.mark.parametrize(("version", "status"), [("3.3.9", 1), ("5.0.1", 0)])
+def test_cmake_checks_the_version_of_eigen(tmp_path, version, status):
+    (tmp_path / "Eigen3Config.cmake").write_text("add_library(Eigen3::Eigen INTERFACE IMPORTED)")
+    (tmp_path / "Eigen3ConfigVersion.cmake").write_text(f"set(PACKAGE_VERSION {version})")
+    result = run("cmake", "-S", ROOT, "-B", tmp_path / "build", f"-DEigen3_DIR={tmp_path}")
+    assert result.returncode == status, result.stderr
+    assert ("Eigen 3.3.9 is too old; install 3.4" in result.stderr) == bool(status)
 
 
 def test_other_commands_point_to_the_doctor(tmp_path):

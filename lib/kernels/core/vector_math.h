@@ -8,7 +8,7 @@
 #include <vector>
 
 // Compiles a function once per instruction set; the loader picks the one that the CPU has.
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)
+#if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__clang__)
 #define BLINDCHAN_DISPATCH __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define BLINDCHAN_DISPATCH

@@ -28,9 +28,11 @@ class _stepping_source(gr.sync_block):
         self._samples = samples
         self._reader = reader
         self.others_cpu: list[float] = []
+        self.most_room = 0
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         start = self.nitems_written(0)
+        self.most_room = max(self.most_room, len(output_items[0]))
         # Waiting by returning nothing would wake the reader, at a cost that is not the chain's.
         for _ in range(_POLLS):
             time.sleep(_POLL_SECONDS)
@@ -66,7 +68,7 @@ def _step_through(samples: np.ndarray, reader: Any, *chain: Any) -> Timing:
     timing.figures = {
         "pause_ms": 1e3 * costs.max(),
         "backlog_samples": worst_backlog(costs, _PIECE),
-        "buffer_samples": source.to_basic_block().max_output_buffer(0),
+        "buffer_samples": 2 * source.most_room,  # A block is offered half of its buffer at most.
     }
     return timing
 

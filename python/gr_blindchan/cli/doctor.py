@@ -143,10 +143,18 @@ def _check_driver(name: str) -> _Finding:
     return _Finding("note", f"gr-{name}", "not installed", "only its radios need it")
 
 
+def _check_hdf5() -> _Finding:
+    found = _check_library("h5py")
+    if found.verdict == "ok":
+        return found
+    return found._replace(verdict="note", remedy="for HDF5 and v7.3 files, install python3-h5py")
+
+
 def _findings() -> Iterator[_Finding]:
     for check in (_check_python, _check_numpy, _check_gnuradio, _check_module, _check_grc):
         yield check()
     yield from map(_check_library, ["scipy", "matplotlib", "tqdm", "joblib"])
+    yield _check_hdf5()
     yield from map(_check_driver, ["uhd", "soapy"])
 
 
