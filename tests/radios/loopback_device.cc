@@ -9,7 +9,8 @@
 // numbered buffer in an overflow. No clock paces the signal, so a slow machine loses nothing else.
 //
 // model      hackrf, rtlsdr, pluto or b210: that radio's rates, gain stages and ways to fail
-// fault      hang_open, hang_read, hang_write, hang_stop, hang_close or silent
+// fault      hang_open, hang_read, hang_write, hang_stop, hang_close, silent, or drops,
+//            which loses samples and reports nothing, as a Pluto does
 // path_loss  makes the gains of both ends count, if they are in one process
 // log        gets the settings, and the longest write, when a stream closes
 #include <SoapySDR/Device.hpp>
@@ -174,6 +175,14 @@ public:
         return static_cast<int>(count);
     }
 
+    void drop_from_this_buffer(size_t count)
+    {
+        if (d_dropped_from != d_loaded && d_next + count < buffer_len) {
+            d_next += count;
+            d_dropped_from = d_loaded;
+        }
+    }
+
 private:
     int load_buffer(double rate)
     {
@@ -203,6 +212,7 @@ private:
     size_t d_channels;
     long d_overflow;
     long d_loaded = 0;
+    long d_dropped_from = 0;
     std::unique_ptr<air_buffer> d_buffer = std::make_unique<air_buffer>();
     size_t d_next = buffer_len - 12345; // it begins with noise alone
     std::array<sample, 6> d_past{};
@@ -354,6 +364,8 @@ public:
             pause_ms(100);
             return SOAPY_SDR_TIMEOUT;
         }
+        if (d_arguments.at("fault") == "drops")
+            d_listener->drop_from_this_buffer(1037);
         return d_listener->receive(out, count, d_frequencies[SOAPY_SDR_RX], d_rate, path_gain());
     }
     int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override

@@ -7,6 +7,7 @@ import time
 import pytest
 
 from gr_blindchan.cli import watchdog
+from support.device_log import device_log
 
 DEVICE = "blindchan_test,air=air,log=log"
 RX = ["blindchan", "rx", "--frequency", "915M", "--waveform", "ofdm"]
@@ -26,8 +27,7 @@ def settings(run, tmp_path):
         count = ["--count", "100k"] if command is RX else []
         status, output = run(*command, *count, "--device", f"{prefix}{DEVICE},{model=!s}", *options)
         assert status == (1 if command is RX else 0), output
-        log = dict(map(str.split, (tmp_path / "log").read_text().splitlines()))
-        return {key: float(value) for key, value in log.items()} | {"output": output}
+        return device_log(tmp_path / "log") | {"output": output}
 
     return run_logged
 

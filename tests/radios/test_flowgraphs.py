@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from support.device_log import device_log
 from support.packets import sample_file
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples/radios").glob("*.grc"))
@@ -22,13 +23,17 @@ def test_none_starts_without_a_frequency(name, compiled_examples, run, tmp_path)
 def test_a_file_crosses_the_hackrf_pair(compiled_examples, run, tmp_path):
     data = sample_file(96 * 300)
     (tmp_path / "message.bin").write_bytes(data)
-    options = ["--device", DEVICE, "--frequency", "915e6"]
+    options = ["--device", f"{DEVICE},log=log", "--frequency", "915e6"]
     assert run("python3", compiled_examples / "hackrf_transmit.py", *options)[0] == 0
+    log = device_log(tmp_path / "log")
+    assert (log["bandwidth"], log["AMP"]) == (8e6, 0)
+    assert log["longest_write"] > 8 * 8192
     status, output = run(
         "python3", UNTIL_RECEIVED, compiled_examples / "hackrf_receive.py", *options
     )
     assert status == 0, output
     assert (tmp_path / "received.bin").read_bytes() == data
+    assert device_log(tmp_path / "log")["bandwidth"] == 8e6
 
 
 @pytest.mark.parametrize(("name", "channels"), [("usrp_loopback", 1), ("b210_two_antennas", 2)])

@@ -20,6 +20,7 @@ COMMANDS = {
     "rx": "decode a recording or a radio's signal, blindly",
     "inspect": "find the signals in a recording, and their formats",
     "tx": "send a file to a recording or a radio",
+    "loopback": "send and receive with radios in one process, and say what to change",
     "demo": "send data through multipath with each estimator; needs no file or radio",
     "reproduce": "run the papers' experiments",
     "bench": "measure speed beside GNU Radio's stock blocks",
