@@ -175,13 +175,7 @@ public:
         return static_cast<int>(count);
     }
 
-    void drop_from_this_buffer(size_t count)
-    {
-        if (d_dropped_from != d_loaded && d_next + count < buffer_len) {
-            d_next += count;
-            d_dropped_from = d_loaded;
-        }
-    }
+    void drop_from_each_buffer(size_t count) { d_dropped = count; }
 
 private:
     int load_buffer(double rate)
@@ -199,7 +193,7 @@ private:
         } else if (d_loaded++ == d_overflow) {
             return SOAPY_SDR_OVERFLOW;
         }
-        d_next = 0;
+        d_next = d_dropped;
         return 0;
     }
 
@@ -212,7 +206,7 @@ private:
     size_t d_channels;
     long d_overflow;
     long d_loaded = 0;
-    long d_dropped_from = 0;
+    size_t d_dropped = 0;
     std::unique_ptr<air_buffer> d_buffer = std::make_unique<air_buffer>();
     size_t d_next = buffer_len - 12345; // it begins with noise alone
     std::array<sample, 6> d_past{};
@@ -365,7 +359,7 @@ public:
             return SOAPY_SDR_TIMEOUT;
         }
         if (d_arguments.at("fault") == "drops")
-            d_listener->drop_from_this_buffer(1037);
+            d_listener->drop_from_each_buffer(1037);
         return d_listener->receive(out, count, d_frequencies[SOAPY_SDR_RX], d_rate, path_gain());
     }
     int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
@@ -384,6 +378,7 @@ private:
         else
             d_reader.cancel_and_join();
         d_is_listening = is_active;
+        buffers_heard = -1;
         return 0;
     }
 

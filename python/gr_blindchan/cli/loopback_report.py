@@ -81,8 +81,8 @@ def _level_advice(heard: Reception) -> Iterator[str]:
         yield f"the input is weak; raise --gain by {_BEST_LEVEL_DB - heard.level_db:.0f} dB"
     elif heard.rise_db < _GOOD_RISE_DB:
         yield (
-            f"the signal is only {heard.rise_db:.0f} dB above the idle band; lower --gain and raise "
-            "--max-tx-gain, use less attenuation, or try another --frequency"
+            f"the signal is only {heard.rise_db:.0f} dB above the idle band; lower --gain and "
+            "raise --max-tx-gain, use less attenuation, or try another --frequency"
         )
     if heard.dc_db > _HIGH_DC_DB:
         yield "DC takes much of the converter's range; lower --gain"
