@@ -54,8 +54,8 @@ def measure(air: Air, signal: LoopbackSignal, reception: Reception) -> Report:
         "frequency_offset_hz": None if offset is None else offset * air.sample_rate,
         "clock_offset": burst.get("clock_offset"),
         "mer_db": burst.get("mer_db"),
-        "spectrum_inverted": bool(status.get("spectrum_inverted")),
-        "bursts": len(bursts),
+        "spectrum_inverted": status["spectrum_inverted"],
+        "locks": status["locks"],
         "packets": status["packets"],
         "sent_packets": signal.packets,
     }
@@ -90,7 +90,9 @@ def _level_advice(heard: Reception) -> Iterator[str]:
 
 def _signal_advice(report: Report, heard: Reception) -> Iterator[str]:
     is_clean = heard.rise_db >= _GOOD_RISE_DB and heard.clipped <= CLIPPED_SHARE
-    if is_clean and report["bursts"] > 1 and report["packets"] < report["sent_packets"]:
+    # A code leaves no errors at a good MER. With none, a notch in the channel may be the cause.
+    is_broken = report["locks"] > 1 or (report["code"] and (report["mer_db"] or 0) > _GOOD_RISE_DB)
+    if is_clean and is_broken and report["packets"] < report["sent_packets"]:
         yield (
             "the signal breaks off, as when samples are dropped; lower --sample-rate, "
             "and give each radio its own USB controller"
