@@ -35,7 +35,7 @@ def _in_hertz(found: list[dict[str, float]], rate: float) -> list[dict[str, floa
 def measure(air: Air, signal: LoopbackSignal, reception: Reception) -> Report:
     receiver = signal.decode(reception.samples, air.sample_rate)
     status, bursts = receiver.status(), receiver.demodulator.bursts()
-    burst = max(bursts, key=lambda each: each["blocks"], default={})
+    burst: dict[str, Any] = max(bursts, key=lambda each: each["blocks"], default={})
     offset = burst.get("frequency_offset")
     report = {
         "air": air.name,

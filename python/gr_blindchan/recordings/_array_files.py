@@ -93,7 +93,7 @@ def open_mat(path: Path, variable: str | None) -> Recording:
     from scipy.io import loadmat
 
     with _parsing(path, ".mat file"):
-        loaded = loadmat(path).items()
+        loaded = [pair for pair in loadmat(path).items() if not pair[0].startswith("__")]
         content = dict(pair for name, value in loaded for pair in _flattened(name, value))
     return _from_memory(path, content, variable)
 

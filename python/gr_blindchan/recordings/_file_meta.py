@@ -48,6 +48,7 @@ def _parse(text: bytes) -> _Header | None:
     main = text[:_HEADER_BYTES]
     try:
         (length,) = _field(main, b"strt", _UINT64)
+        seconds, fraction = _field(main, b"rx_time", _TIME)
         extra = text[_HEADER_BYTES:length]
         header = _Header(
             length,
@@ -56,7 +57,8 @@ def _parse(text: bytes) -> _Header | None:
             _field(main, b"type", _INTEGER)[0],
             _field(main, b"cplx", _BOOLEAN)[0] == 0,  # the serial tag of true
             _field(main, b"rx_rate", _DOUBLE)[0],
-            *_field(main, b"rx_time", _TIME),
+            seconds,
+            fraction,
             _field(extra, b"rx_freq", _DOUBLE)[0] if b"\7rx_freq\4" in extra else None,
         )
     except (ValueError, struct.error):
@@ -123,7 +125,8 @@ def open_file_meta(
     name, first, channels = str(data), segments[0][0], 1 if channels is None else channels
     check_channels(name, channels)
     stored = Datatype.named(datatype) if datatype else _datatype(headers, first)
-    extents, breaks, length, previous = [], [], 0, None
+    breaks: list[int] = []
+    extents, length, previous = [], 0, None
     for header, start, size in segments:
         if previous and not _continues(previous, header):
             breaks.append(length)

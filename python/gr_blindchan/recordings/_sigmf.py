@@ -34,6 +34,14 @@ class _Segment(NamedTuple):
     is_break: bool
 
 
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            exact = parse_quantity(value)
+            return int(exact) if exact == int(exact) else float(exact)
+    return value
+
+
 class Metadata:
     """The fields that we use, each checked."""
 
@@ -76,13 +84,10 @@ class Metadata:
         return ValueError(f"{key} in {self.name} is {json.dumps(value)[:40]}; give {expected}")
 
     def number(self, section: dict[str, Any], key: str) -> float | None:
-        value = section.get(key)
+        value: Any = section.get(key)
         if value is None or value == "":
             return None
-        if isinstance(value, str):
-            with suppress(ValueError):
-                exact = parse_quantity(value)
-                value = int(exact) if exact == int(exact) else float(exact)
+        value = _unquoted(value)
         if type(value) not in (int, float) or not abs(value) < math.ldexp(1, 63):
             raise self._refuse(key, value, "a finite number")
         return value
