@@ -11,7 +11,8 @@ constexpr int survey_hops = 16;
 constexpr int glance_period = 32;
 constexpr int survey_period = 256;
 constexpr int long_survey_period = 1024;
-// After a glance that led to nothing, so that a lasting cause does not hold the samples again.
+// After some glances in a row have led to nothing, so that a lasting cause holds few samples.
+constexpr int most_vain_surveys = 3;
 constexpr int glance_pause = 64;
 // A neighbour that sends in bursts stays stopped between them.
 constexpr int neighbour_memory = 2 * long_survey_period;
@@ -72,9 +73,10 @@ void interference_filter::start()
     d_band_stop.reset();
     d_band_expiry.fill(0);
     d_taken = d_put_out = d_hops = d_released = d_next_glance = 0;
+    d_vain_surveys = 0;
     d_usual_power = 0;
-    d_suspect = 0;
-    d_needs_survey = true;
+    d_glance_start.reset();
+    d_survey_start = 0;
     d_is_flushed = false;
 }
 
@@ -106,29 +108,30 @@ void interference_filter::finish_hop(const sink& output)
         std::any_of(d_antennas.begin(), d_antennas.end(),
                     [](const tone_canceller& antenna) { return !antenna.tracks().empty(); });
     const std::int64_t ready = d_hops - (has_tones ? lookahead : 0);
-    while (d_released < std::min(ready, d_suspect.value_or(ready)))
+    while (d_released <
+           std::min({ready, d_glance_start.value_or(ready), d_survey_start.value_or(ready)}))
         release_hop(output);
 }
 
 void interference_filter::watch()
 {
     const bool has_risen = has_power_risen();
-    if (!d_suspect && d_hops >= d_next_glance) {
+    if (!d_glance_start && d_hops >= d_next_glance) {
         if (has_risen)
-            d_suspect = d_hops - 1;
-        else if (d_hops % glance_period == glance_period / 2)
-            d_suspect = d_hops - glance_hops;
+            d_glance_start = d_hops - 1;
+        else if (d_hops % glance_period == 3 * glance_period / 4)
+            d_glance_start = d_hops - glance_hops;
     }
-    if (d_suspect && !d_needs_survey && d_hops == *d_suspect + glance_hops) {
-        d_needs_survey = glance();
-        if (!d_needs_survey)
-            d_suspect.reset();
+    if (d_glance_start == d_hops - glance_hops) {
+        if (glance() && !d_survey_start)
+            d_survey_start = d_glance_start;
+        d_glance_start.reset();
     }
-    if (d_needs_survey && d_hops == *d_suspect + survey_hops) {
-        if (!survey(survey_hops) && *d_suspect > 0)
+    if (d_survey_start == d_hops - survey_hops) {
+        d_vain_surveys = survey(survey_hops) ? 0 : d_vain_surveys + 1;
+        if (d_vain_surveys > most_vain_surveys)
             d_next_glance = d_hops + glance_pause;
-        d_needs_survey = false;
-        d_suspect.reset();
+        d_survey_start.reset();
     }
     const bool has_doubled = d_hops > survey_hops && (d_hops & (d_hops - 1)) == 0;
     if (has_doubled || d_hops % long_survey_period == 0)
@@ -151,19 +154,21 @@ bool interference_filter::has_power_risen()
 bool interference_filter::glance()
 {
     periodogram& spectrum = spectrum_of(glance_hops);
-    for (const tone_canceller& antenna : d_antennas) {
+    bool has_seen = false;
+    for (tone_canceller& antenna : d_antennas) {
         antenna.measure(spectrum);
-        for (const spectral_line& line : d_mask.foreign_lines(spectrum)) {
+        for (const spectral_line& line : d_mask.judge_lines(spectrum).foreign) {
             const bool is_dc = std::abs(line.frequency) * spectrum.size() < 0.25;
-            if (!is_dc && !d_band_stop.bands()[band_of(line.frequency)])
-                return true;
+            if (is_dc || d_band_stop.bands()[band_of(line.frequency)])
+                continue;
+            antenna.note(line, d_hops - glance_hops);
+            has_seen = true;
         }
         const band_set bands = d_mask.foreign_bands(spectrum.densities(band_count));
         // A glance's bands are coarse, so any overlap means a neighbour that is known.
-        if (bands.any() && (bands & d_band_stop.bands()).none())
-            return true;
+        has_seen |= bands.any() && (bands & d_band_stop.bands()).none();
     }
-    return false;
+    return has_seen;
 }
 
 bool interference_filter::survey(int hops)
@@ -173,15 +178,17 @@ bool interference_filter::survey(int hops)
     for (std::size_t index = 0; index < d_antennas.size(); ++index) {
         tone_canceller& antenna = d_antennas[index];
         antenna.measure(spectrum);
-        for (int round = 0; round < survey_rounds; ++round) {
-            if (!antenna.add_tones(d_mask.foreign_lines(spectrum), hops, d_released))
-                break;
+        line_verdicts lines = d_mask.judge_lines(spectrum);
+        for (int round = 0;
+             round < survey_rounds && antenna.add_tones(lines.foreign, hops, d_released); ++round) {
             has_found = true;
             antenna.measure(spectrum);
+            lines = d_mask.judge_lines(spectrum);
         }
         has_found |= note_neighbours(spectrum, index);
+        update_band_stop();
+        has_found |= antenna.add_noted_tones(lines, d_band_stop.bands(), d_released);
     }
-    update_band_stop();
     if (has_found)
         has_power_risen(); // the residual has fallen
     return has_found;
@@ -233,7 +240,7 @@ void interference_filter::flush(const sink& output)
 {
     if (d_is_flushed)
         return;
-    if (d_suspect && d_hops >= glance_hops) {
+    if (d_survey_start && d_hops >= glance_hops) {
         int hops = survey_hops;
         while (hops > d_hops)
             hops /= 2;

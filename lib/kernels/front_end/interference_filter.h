@@ -59,9 +59,11 @@ private:
     std::int64_t d_put_out = 0;
     std::int64_t d_hops = 0; // whole hops since the start, as are those below
     std::int64_t d_released = 0;
-    std::optional<std::int64_t> d_suspect; // from here on, hops wait for a glance or a survey
-    bool d_needs_survey = false;
+    // The first hops of spectra that are being gathered. Hops from there on are held.
+    std::optional<std::int64_t> d_glance_start;
+    std::optional<std::int64_t> d_survey_start;
     std::int64_t d_next_glance = 0;
+    int d_vain_surveys = 0;
     double d_usual_power = 0;
     std::array<std::int64_t, band_count> d_band_expiry{};
     std::array<double, band_count> d_band_power{};

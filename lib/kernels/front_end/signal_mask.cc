@@ -21,12 +21,35 @@ constexpr double harmless_share = 1e-4;
 
 // Two means of 32 bins differ by this factor in one case of 100,000.
 constexpr double min_prominence = 3;
+// At an SNR that lets a fade be this deep, the empty side of the band shows the CFO.
+constexpr double deep_prominence = 10;
+// Against the signal's. Less is a few subcarriers' worth, as from a band that is declared too
+// narrow.
+constexpr double min_neighbour_power = 0.12;
 // Against the highest density in the band. OFDM's own sidelobes stay below 0.15.
 constexpr double min_neighbour_density = 0.25;
 
 // Of a CFO of one band: more than chance makes a band look empty by, so flat noise gives none.
 constexpr double shift_cost = 0.15;
+// An echo at 0.4 of the amplitude moves the density by about this factor to either side.
+constexpr double usual_ripple = 2;
 constexpr double band_width = 1.0 / band_count;
+
+/*! Whether some subcarrier stands alone, or in a group that is narrow enough to look like a line.
+ */
+bool is_sparse(const block_format& format)
+{
+    constexpr int narrowest_band = 8;
+    int run = 0, last = 0;
+    for (const int bin : format.active_bins()) {
+        const bool continues = run == 0 || format.carrier_of(bin) == last + 1;
+        if (!continues && run < narrowest_band)
+            return true;
+        run = continues ? run + 1 : 1;
+        last = format.carrier_of(bin);
+    }
+    return run < narrowest_band;
+}
 
 int wrapped(int band)
 {
@@ -38,10 +61,19 @@ double distance_from_dc(int band)
     return std::abs(band_frequency(band));
 }
 
+double power_in(const std::vector<double>& densities, const band_set& bands)
+{
+    double power = 0;
+    for (int band = 0; band < band_count; ++band)
+        power += bands[band] ? densities[band] * band_width : 0;
+    return power;
+}
+
 } // namespace
 
 signal_mask::signal_mask(const sync::sync_plan& plan)
     : d_is_ofdm(plan.format.is_ofdm()),
+      d_is_sparse(is_sparse(plan.format)),
       d_body(plan.body),
       d_total(plan.total),
       d_subcarriers(static_cast<int>(plan.format.active_bins().size())),
@@ -98,30 +130,35 @@ bool signal_mask::is_in_comb(const spectral_line& line,
     return evidence >= 2;
 }
 
-std::vector<spectral_line> signal_mask::foreign_lines(const periodogram& spectrum) const
+line_verdicts signal_mask::judge_lines(const periodogram& spectrum) const
 {
     const std::vector<spectral_line> lines = spectrum.lines();
     if (lines.empty())
         return {};
     const double mean_subcarrier = subcarrier_power(spectrum, lines);
     const double harmless = harmless_share * spectrum.power();
-    std::vector<spectral_line> foreign, weak;
+    line_verdicts verdicts;
+    std::vector<spectral_line> weak;
     for (const spectral_line& line : lines) {
         const double subcarrier = std::max(mean_subcarrier, line.density / d_body);
         if (line.power <= strongest_pilot * subcarrier)
             weak.push_back(line);
         else if (line.certainty > 1 && line.power > harmless)
-            foreign.push_back(line);
+            verdicts.foreign.push_back(line);
     }
-    if (weak.size() > max_weak_tones || (d_is_ofdm && spectrum.size() < resolving_bins * d_body))
-        return foreign;
+    const bool are_all_own =
+        weak.size() > max_weak_tones || (d_is_sparse && spectrum.size() < resolving_bins * d_body);
     const auto faint = std::count_if(weak.begin(), weak.end(),
                                      [](const spectral_line& line) { return line.certainty <= 1; });
-    for (const spectral_line& line : weak)
-        if (line.certainty > (faint > 1 ? certainty_among_faint : 1) && line.power > harmless &&
-            !is_near_pilot(line.frequency) && !is_in_comb(line, weak, spectrum.size()))
-            foreign.push_back(line);
-    return foreign;
+    for (const spectral_line& line : weak) {
+        if (line.certainty <= 1 || line.power <= harmless)
+            continue;
+        const bool is_own = are_all_own || (faint > 1 && line.certainty < certainty_among_faint) ||
+                            is_near_pilot(line.frequency) ||
+                            is_in_comb(line, weak, spectrum.size());
+        (is_own ? verdicts.own : verdicts.foreign).push_back(line);
+    }
+    return verdicts;
 }
 
 double signal_mask::placement::beyond_edge(int band) const
@@ -130,20 +167,26 @@ double signal_mask::placement::beyond_edge(int band) const
     return std::min(distance, 1 - distance) - edge;
 }
 
-/*! A signal that covers DC at any CFO lies where its band takes in the least empty spectrum. */
+/*! A signal that covers DC at any CFO lies where its band is most nearly level. */
 signal_mask::placement signal_mask::place_signal(const std::vector<double>& densities) const
 {
     if (d_max_cfo > d_half_power_edge - 4 * band_width)
         return {0, d_edge, d_max_cfo};
     std::vector<double> middle;
     for (int band = 0; band < band_count; ++band)
-        if (distance_from_dc(band) < d_half_power_edge - d_max_cfo)
+        if (distance_from_dc(band) < d_half_power_edge - d_max_cfo &&
+            distance_from_dc(band) > band_width)
             middle.push_back(densities[band]);
     const auto median = middle.begin() + static_cast<long>(middle.size() / 2);
     std::nth_element(middle.begin(), median, middle.end());
-    const auto emptiness = [&](int band) {
-        const double density = densities[wrapped(band)];
-        return density < *median ? std::log(*median / std::max(density, 1e-3 * *median)) : 0;
+    const double lowest = std::max(*median / usual_ripple, 1e-300);
+    const double highest = std::max(*std::max_element(median, middle.end()) * usual_ripple, lowest);
+    const auto misfit = [&](int band) {
+        const double density = std::max(densities[wrapped(band)], 1e-3 * lowest);
+        if (density < lowest)
+            return std::log(lowest / density);
+        return density > highest && distance_from_dc(band) > d_edge ? std::log(density / highest)
+                                                                    : 0;
     };
 
     const int reach = static_cast<int>(d_max_cfo * band_count + 0.5);
@@ -154,7 +197,7 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
         double cost = 0; // against no CFO
         for (int shift = direction; std::abs(shift) <= reach; shift += direction) {
             const int lower = std::min(shift, shift - direction) - half;
-            cost += shift_cost + direction * (emptiness(lower + 2 * half) - emptiness(lower));
+            cost += shift_cost + direction * (misfit(lower + 2 * half) - misfit(lower));
             if (cost < least) {
                 least = cost;
                 best = shift;
@@ -165,8 +208,10 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
 }
 
 /*! The bands around `top`, if the spectrum falls on both sides of it. */
-band_set
-signal_mask::hump_at(const std::vector<double>& densities, int top, const placement& signal)
+band_set signal_mask::hump_at(const std::vector<double>& densities,
+                              int top,
+                              const placement& signal,
+                              double prominence)
 {
     const double deepest = -std::min(signal.slack + 4 * band_width, signal.edge - band_width);
     band_set hump;
@@ -175,7 +220,7 @@ signal_mask::hump_at(const std::vector<double>& densities, int top, const placem
         double lowest = densities[top];
         for (int band = top; signal.beyond_edge(band) > deepest; band += direction)
             lowest = std::min(lowest, densities[wrapped(band + direction)]);
-        if (densities[top] <= min_prominence * lowest)
+        if (densities[top] <= prominence * lowest)
             return {};
         for (int band = top + direction; signal.beyond_edge(band) > deepest; band += direction) {
             const double density = densities[wrapped(band)];
@@ -195,17 +240,25 @@ band_set signal_mask::foreign_bands(const std::vector<double>& densities) const
 {
     const placement signal = place_signal(densities);
     const double dc_reach = std::min(d_edge / 2, 4 * band_width); // as a glance spreads it
-    double highest = 0;
+    double highest = 0, signal_power = 0;
     for (int band = 0; band < band_count; ++band)
-        if (signal.beyond_edge(band) < 0 && distance_from_dc(band) > dc_reach)
+        if (signal.beyond_edge(band) < 0 && distance_from_dc(band) > dc_reach) {
             highest = std::max(highest, densities[band]);
+            signal_power += densities[band] * band_width;
+        }
     band_set bands;
     for (int band = 0; band < band_count; ++band) {
         const bool is_top = densities[band] >= densities[wrapped(band - 1)] &&
                             densities[band] >= densities[wrapped(band + 1)];
-        if (is_top && densities[band] > min_neighbour_density * highest &&
-            signal.beyond_edge(band) > signal.slack)
-            bands |= hump_at(densities, band, signal);
+        if (!is_top || densities[band] <= min_neighbour_density * highest ||
+            signal.beyond_edge(band) <= signal.slack || distance_from_dc(band) <= d_edge)
+            continue;
+        // No denser than the signal, it could be the signal's own edge behind a fade.
+        const bool is_dense = densities[band] > usual_ripple * highest;
+        const band_set hump =
+            hump_at(densities, band, signal, is_dense ? min_prominence : deep_prominence);
+        if (is_dense || power_in(densities, hump) > min_neighbour_power * signal_power)
+            bands |= hump;
     }
     return bands;
 }

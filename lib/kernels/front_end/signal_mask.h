@@ -15,13 +15,18 @@ constexpr std::size_t max_tracks = 40;
 constexpr int band_count = 128;
 using band_set = std::bitset<band_count>;
 
+/*! The lines of a spectrum that are no chance. */
+struct line_verdicts {
+    std::vector<spectral_line> foreign;
+    std::vector<spectral_line> own; //!< may be the signal's pilots, preambles or repeated data
+};
+
 /*! What the wanted signal can put into a spectrum, at any channel and CFO. The rest is foreign. */
 class signal_mask {
 public:
     explicit signal_mask(const sync::sync_plan& plan);
 
-    /*! The lines that are neither chance nor the signal's pilots, preambles or repeated data. */
-    std::vector<spectral_line> foreign_lines(const periodogram& spectrum) const;
+    line_verdicts judge_lines(const periodogram& spectrum) const;
     /*! The bands outside the signal that hold another one. */
     band_set foreign_bands(const std::vector<double>& densities) const;
 
@@ -36,7 +41,10 @@ private:
         double beyond_edge(int band) const;
     };
 
-    static band_set hump_at(const std::vector<double>& densities, int top, const placement& signal);
+    static band_set hump_at(const std::vector<double>& densities,
+                            int top,
+                            const placement& signal,
+                            double prominence);
     double subcarrier_power(const periodogram& spectrum,
                             const std::vector<spectral_line>& lines) const;
     bool is_near_pilot(double frequency) const;
@@ -45,6 +53,7 @@ private:
     placement place_signal(const std::vector<double>& densities) const;
 
     bool d_is_ofdm;
+    bool d_is_sparse;
     int d_body;
     int d_total;
     int d_subcarriers;

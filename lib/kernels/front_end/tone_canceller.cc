@@ -3,6 +3,8 @@
 
 #include "kernels/front_end/tone_search.h"
 
+#include <utility>
+
 namespace gr::blindchan::interference {
 namespace {
 
@@ -12,6 +14,12 @@ constexpr double max_power = 1e24;
 constexpr double rounding_share = 1e-7;
 // In radians per hop: tracks that are this close are reviewed together.
 constexpr double partner_distance = 1.0;
+// Half a bin of a survey: a line so near to zero is DC.
+constexpr double dc_distance = 0.2;
+// What a wide loop has failed to follow leaves false lines up to this far from it.
+constexpr double residue_distance = 3.0;
+// A line this much stronger than a track is a new tone, even at the track's own frequency.
+constexpr double overshadowing = 4;
 
 /*! The readings less a steady tone. */
 std::vector<tone_reading> without(std::vector<tone_reading> readings, const tone_fit& tone)
@@ -32,6 +40,7 @@ void tone_canceller::reset()
 {
     d_hops = 0;
     d_tracks.clear();
+    d_noted.clear();
 }
 
 void tone_canceller::follow(const gr_complex* samples, std::int64_t held)
@@ -77,26 +86,32 @@ void tone_canceller::review(std::size_t index, std::int64_t held)
 {
     auto first = d_tracks.begin() + static_cast<std::ptrdiff_t>(index);
     auto second = std::find_if(d_tracks.begin(), d_tracks.end(), [&](const tone_track& other) {
-        const double distance = std::remainder(other.frequency() - first->frequency(), 1.0);
         return &other != &*first && !other.has_ended() &&
-               std::abs(distance) * two_pi * d_hop < partner_distance;
+               distance_of(other, first->frequency()) < partner_distance;
     });
     if (second < first)
         std::swap(first, second);
     const bool has_partner = second != d_tracks.end();
-    if (!has_partner && d_tracks.size() == max_tracks)
-        return;
     const std::vector<tone_reading> readings = first->readings(has_partner ? &*second : nullptr);
-    const auto pair = search_pair(readings, first->radians_per_hop());
-    if (!pair)
+    if (readings.size() < fewest_reviewed || (!has_partner && d_tracks.size() == max_tracks))
         return;
-    const auto& [a, b] = *pair;
-    tone_track other = first->successor(b, without(readings, a), held);
-    *first = first->successor(a, without(readings, b), held);
-    if (has_partner)
-        *second = std::move(other);
-    else
-        d_tracks.push_back(std::move(other));
+    const bool is_second_stronger = has_partner && second->power() > first->power();
+    const double nominal = (is_second_stronger ? second : first)->radians_per_hop();
+    if (const auto pair = search_pair(readings, nominal)) {
+        const auto& [a, b] = *pair;
+        tone_track other = first->successor(b, without(readings, a), held);
+        *first = first->successor(a, without(readings, b), held);
+        if (has_partner)
+            *second = std::move(other);
+        else
+            d_tracks.push_back(std::move(other));
+    } else if (has_partner) {
+        // Two loops on one tone would fight over it.
+        if (const auto single = search_single(readings, nominal)) {
+            *first = first->successor(*single, readings, held);
+            d_tracks.erase(second);
+        }
+    }
 }
 
 void tone_canceller::measure(periodogram& spectrum) const
@@ -110,24 +125,34 @@ void tone_canceller::measure(periodogram& spectrum) const
 bool tone_canceller::is_followed(const spectral_line& line, int hops) const
 {
     return std::any_of(d_tracks.begin(), d_tracks.end(), [&](const tone_track& track) {
-        const double bins = std::remainder(line.frequency - track.frequency(), 1.0) * hops * d_hop;
-        return line.power < rounding_share * track.power() ||
-               (!track.has_ended() && std::abs(bins) < (track.is_wide() ? 2.5 : 0.5));
+        const double distance = distance_of(track, line.frequency);
+        const double strength = line.power / track.power();
+        if (strength < 0.5 && distance < residue_distance && track.was_wide_since(d_hops - hops))
+            return true;
+        const double reach = (track.is_wide() ? 2.5 : 0.5) * two_pi / hops; // so many bins
+        return strength < rounding_share ||
+               (strength < overshadowing && distance < reach && !track.has_ended());
     });
 }
 
-std::optional<tone_track> tone_canceller::start_track(double frequency, std::int64_t first)
+std::optional<tone_track>
+tone_canceller::start_track(double frequency, std::int64_t first, std::int64_t latest_start)
 {
     const double nominal = two_pi * frequency * d_hop;
     hop_oscillator oscillator(d_hop);
     oscillator.tune(nominal);
     std::vector<tone_reading> readings;
+    double last_noise = 0;
     for (std::int64_t hop = first; hop < d_hops; ++hop) {
         const std::complex<double> value = oscillator.read(residual(hop));
         const double power = d_powers[slot(hop)];
-        readings.push_back({value, std::max(power - std::norm(value), 1e-4 * power) / d_hop});
+        const double noise = std::max(power - std::norm(value), 1e-4 * power) / d_hop;
+        // As in a track: the hop in which a burst ends counts no more than the burst's others.
+        readings.push_back({value, noise > 0 ? std::max(noise, last_noise) : 0});
+        last_noise = noise;
     }
-    const std::optional<tone_sighting> seen = search_tone(readings, nominal);
+    const std::optional<tone_sighting> seen =
+        search_tone(readings, nominal, static_cast<int>(latest_start - first));
     // DC is the synchronizer's, which reports it and knows what of it is the signal's own.
     if (!seen || std::abs(seen->fit.frequency) < seen->frequency_tolerance)
         return {};
@@ -136,18 +161,71 @@ std::optional<tone_track> tone_canceller::start_track(double frequency, std::int
 
 bool tone_canceller::add_tones(const std::vector<spectral_line>& lines, int hops, std::int64_t held)
 {
-    const std::int64_t first = std::min(d_hops - hops, held);
+    const std::int64_t first = with_lead(std::min(d_hops - hops, held));
     const std::size_t known = d_tracks.size();
     for (const spectral_line& line : lines)
         if (d_tracks.size() < max_tracks && !is_followed(line, hops))
-            if (std::optional<tone_track> track = start_track(line.frequency, first))
+            if (std::optional<tone_track> track = start_track(line.frequency, first, d_hops - 1))
                 d_tracks.push_back(std::move(*track));
     if (d_tracks.size() == known)
         return false;
+    catch_up(first, held);
+    return true;
+}
+
+bool tone_canceller::add_noted_tones(const line_verdicts& judged,
+                                     const band_set& stopped,
+                                     std::int64_t held)
+{
+    std::vector<spectral_line> lasting = judged.own;
+    std::copy_if(judged.foreign.begin(), judged.foreign.end(), std::back_inserter(lasting),
+                 [this](const spectral_line& line) {
+                     return std::abs(line.frequency) * two_pi * d_hop < dc_distance;
+                 });
+    bool has_added = false;
+    for (const auto& [line, start] : std::exchange(d_noted, {})) {
+        const auto is_followed_since = [&line = line, start = start,
+                                        this](const tone_track& track) {
+            return track.was_on(start + onset_hops) && line.power < overshadowing * track.power() &&
+                   distance_of(track, line.frequency) < partner_distance;
+        };
+        const auto is_same = [&line = line, this](const spectral_line& other) {
+            const double distance = std::remainder(other.frequency - line.frequency, 1.0);
+            return std::abs(distance) * two_pi * d_hop < partner_distance;
+        };
+        if (d_tracks.size() == max_tracks || stopped[band_of(line.frequency)] ||
+            judged.own.size() > max_tracks ||
+            std::any_of(lasting.begin(), lasting.end(), is_same) ||
+            std::any_of(d_tracks.begin(), d_tracks.end(), is_followed_since))
+            continue;
+        if (std::optional<tone_track> track =
+                start_track(line.frequency, with_lead(start), start + onset_hops)) {
+            d_tracks.push_back(std::move(*track));
+            catch_up(with_lead(start), held);
+            has_added = true;
+        }
+    }
+    return has_added;
+}
+
+/*! A few hops earlier, which show whether a tone began at `first`. */
+std::int64_t tone_canceller::with_lead(std::int64_t first) const
+{
+    return std::max<std::int64_t>({first - onset_hops, d_hops - history_hops, 0});
+}
+
+/*! Takes new tracks through the hops that the others have read. */
+void tone_canceller::catch_up(std::int64_t first, std::int64_t held)
+{
     for (std::int64_t hop = first; hop < d_hops; ++hop)
         run_tracks(hop, held);
     review_tracks(held);
-    return true;
+}
+
+/*! In radians per hop. */
+double tone_canceller::distance_of(const tone_track& track, double frequency) const
+{
+    return std::abs(std::remainder(track.frequency() - frequency, 1.0)) * two_pi * d_hop;
 }
 
 void tone_canceller::clean(gr_complex* samples, std::int64_t hop)

@@ -22,6 +22,10 @@ public:
     void measure(periodogram& spectrum) const;
     /*! Follows new lines of that spectrum from where they began. \returns whether there were any */
     bool add_tones(const std::vector<spectral_line>& lines, int hops, std::int64_t held);
+    /*! Keeps a line of a short spectrum, which began at hop `first`, for add_noted_tones(). */
+    void note(const spectral_line& line, std::int64_t first) { d_noted.emplace_back(line, first); }
+    /*! Follows those that a longer spectrum has missed, unless it shows them to be the signal's. */
+    bool add_noted_tones(const line_verdicts& judged, const band_set& stopped, std::int64_t held);
     /*! Subtracts the tones from a hop of the input. Hops come in order, up to the next unread. */
     void clean(gr_complex* samples, std::int64_t hop);
     void reset();
@@ -36,7 +40,11 @@ private:
     void run_tracks(std::int64_t hop, std::int64_t held);
     void review(std::size_t index, std::int64_t held);
     void review_tracks(std::int64_t held);
-    std::optional<tone_track> start_track(double frequency, std::int64_t first);
+    std::optional<tone_track>
+    start_track(double frequency, std::int64_t first, std::int64_t latest_start);
+    std::int64_t with_lead(std::int64_t first) const;
+    void catch_up(std::int64_t first, std::int64_t held);
+    double distance_of(const tone_track& track, double frequency) const;
     bool is_followed(const spectral_line& line, int hops) const;
 
     int d_hop;
@@ -44,6 +52,7 @@ private:
     complex_vector d_residual;
     std::vector<double> d_powers; // of each hop's residual; 0 where the samples were invalid
     std::vector<tone_track> d_tracks;
+    std::vector<std::pair<spectral_line, std::int64_t>> d_noted;
 };
 
 } // namespace gr::blindchan::interference

@@ -13,6 +13,8 @@ namespace {
 constexpr double fit_distrust = 4;
 // Radians by which a tone may leave its fit at the ends, through other tones' leakage or by drift.
 constexpr double fit_phase_error = 0.2;
+// Radians per hop squared: 2e-8 cycles per sample squared, with hops of 256.
+constexpr double plausible_drift = 0.01;
 
 double square(double value)
 {
@@ -33,7 +35,7 @@ tone_loop::tone_loop(const loop_design& design, const tone_fit& fit)
       d_amplitude(std::abs(fit.value)),
       d_amplitude_variance(fit_distrust * fit.noise / 2 / fit.hops +
                            square(fit_phase_error * d_amplitude)),
-      d_state{std::arg(fit.value), fit.frequency, 0},
+      d_state{std::arg(fit.value), fit.frequency, design.follows_drift ? fit.drift : 0},
       d_phasor(std::polar(1.0, d_state[0]))
 {
     const double hops = fit.hops;
@@ -58,13 +60,16 @@ double tone_loop::phase_noise(double noise) const
     return noise / 2 / std::max(power(), 1e-3 * noise);
 }
 
-void tone_loop::restart_from(const tone_loop& other)
+void tone_loop::restart_from(const tone_loop& other, double doubt)
 {
     const loop_design own = d_design;
     *this = other;
     d_design = own;
+    for (vector& row : d_covariance)
+        for (double& entry : row)
+            entry *= doubt;
     if (own.follows_drift && !other.d_design.follows_drift)
-        widen({0, 0, 1}, d_covariance[1][1] * d_covariance[1][1] / d_covariance[0][0]);
+        widen({0, 0, 1}, square(plausible_drift));
     if (own.follows_drift)
         return;
     d_state[2] = 0;

@@ -9,12 +9,13 @@ namespace gr::blindchan::interference {
 /*! The most hops whose estimates a loop goes on refining. */
 constexpr int max_lag = 20;
 
-/*! A tone that stands still over some hops. Time is in hops, and phase in radians. */
+/*! A tone over some hops. Time is in hops, and phase in radians. */
 struct tone_fit {
     std::complex<double> value; //!< in the middle of the first hop
-    double frequency;
+    double frequency;           //!< there too
     int hops;
     double noise; //!< the variance of one hop's reading
+    double drift = 0;
 };
 
 /*! How much of a tone's movement a loop expects. */
@@ -32,8 +33,8 @@ class tone_loop {
 public:
     tone_loop(const loop_design& design, const tone_fit& fit);
 
-    /*! Takes over another loop's knowledge, and keeps its own design. */
-    void restart_from(const tone_loop& other);
+    /*! Takes over another loop's knowledge, with its variances times `doubt`. */
+    void restart_from(const tone_loop& other, double doubt);
     /*!
      * Takes a reading, refines the `lag` estimates before it too, and moves on to the next hop.
      * \param usual_noise what the design's bandwidths refer to

@@ -7,6 +7,8 @@ namespace {
 // The log-likelihood ratio by which a part of the readings must beat them all, for the tone to
 // count as starting or ending there. There are some hundred parts to choose from.
 constexpr double edge_evidence = 8;
+// The same for there to be a tone at all, at a frequency where a spectrum has shown one.
+constexpr double tone_evidence = 10;
 // Fewer readings give no frequency.
 constexpr int min_hops = 3;
 // In radians per hop. Tones that are further apart show as two lines in any survey.
@@ -14,7 +16,9 @@ constexpr double widest_pair = 1.6;
 // In bins. Closer tones get large amplitudes that cancel.
 constexpr double closest_pair = 0.2;
 // Of the readings' variance, which is that of a flat spectrum: an echo can raise it twofold.
-constexpr double max_pair_misfit = 3;
+constexpr double max_misfit = 3;
+// A second tone 10 dB down, which one wide loop can still follow.
+constexpr double single_share = 0.9;
 
 /*! The readings from `first` up to `end`. */
 struct span {
@@ -60,6 +64,17 @@ void shift_down(readings_type& readings, double frequency)
     }
 }
 
+/*! A few very quiet hops must not alone decide a fit that has to hold over all of them. */
+void even_out(readings_type& readings)
+{
+    constexpr double widest_ratio = 8;
+    double mean = 0;
+    for (const tone_reading& reading : readings)
+        mean += reading.noise / static_cast<double>(readings.size());
+    for (tone_reading& reading : readings)
+        reading.noise = reading.noise > 0 ? std::max(reading.noise, mean / widest_ratio) : 0;
+}
+
 /*! By bisection, within half a bin of zero. */
 double best_frequency(const readings_type& readings, span hops)
 {
@@ -74,12 +89,12 @@ double best_frequency(const readings_type& readings, span hops)
     return frequency;
 }
 
-span best_lifetime(const readings_type& readings)
+span best_lifetime(const readings_type& readings, int latest_start)
 {
     const int count = static_cast<int>(readings.size());
     span best{0, count};
     double most = sum_over(readings, best).likelihood() + edge_evidence;
-    for (int first = 0; first < count; ++first) {
+    for (int first = 0; first <= latest_start; ++first) {
         weighted_sum part;
         for (int end = first + 1; end <= count; ++end) {
             part.add(readings[end - 1].value, readings[end - 1].noise);
@@ -102,16 +117,55 @@ bool is_silent(const readings_type& readings, span hops, double tone_power)
     return excess < 0;
 }
 
+/*! The sum of the readings' squares, in variances. A fit's likelihood is what it takes off that. */
+double total_of(const readings_type& readings, span hops)
+{
+    double total = 0;
+    for (int hop = hops.first; hop < hops.end; ++hop)
+        total += readings[hop].noise > 0 ? std::norm(readings[hop].value) / readings[hop].noise : 0;
+    return total;
+}
+
+/*! The least-squares fit of one tone at a given frequency and drift, both in the span's middle. */
+struct drifting_fit {
+    std::array<double, 2> rates; // the frequency, and how much it changes over the whole span
+    weighted_sum total;
+    double likelihood;
+
+    drifting_fit(const readings_type& readings, span hops, double frequency, double change)
+        : rates{frequency, change}
+    {
+        const double drift = change / hops.length();
+        const double time = -(hops.length() - 1) / 2.0;
+        std::complex<double> back = std::polar(1.0, -(frequency + drift * time / 2) * time);
+        std::complex<double> step = std::polar(1.0, -frequency - drift * (time + 0.5));
+        const std::complex<double> bend = std::polar(1.0, -drift);
+        for (int hop = hops.first; hop < hops.end; ++hop, back *= step, step *= bend)
+            total.add(readings[hop].value * back, readings[hop].noise);
+        likelihood = total.likelihood();
+    }
+
+    /*! As seen from the reading `first`. The readings were shifted down by `nominal`. */
+    tone_fit from(int first, span hops, double nominal) const
+    {
+        const double drift = rates[1] / hops.length();
+        const double time = first - (hops.first + hops.end - 1) / 2.0;
+        const double phase = nominal * first + (rates[0] + drift * time / 2) * time;
+        return {total.sum / total.weight * std::polar(1.0, phase),
+                nominal + rates[0] + drift * time, hops.end - first, hops.length() / total.weight,
+                drift};
+    }
+};
+
 /*! The least-squares fit of two tones at given frequencies. */
 struct pair_fit {
-    std::array<double, 2> frequencies;
+    std::array<double, 2> rates; // the frequencies
     std::array<std::complex<double>, 2> values{};
     double likelihood = 0;
 
-    pair_fit(const readings_type& readings, double first, double second)
-        : frequencies{first, second}
+    pair_fit(const readings_type& readings, span all, double first, double second)
+        : rates{first, second}
     {
-        const span all{0, static_cast<int>(readings.size())};
         if (std::abs(second - first) * all.length() < closest_pair * two_pi)
             return;
         const weighted_sum a = sum_over(readings, all, first), b = sum_over(readings, all, second);
@@ -131,19 +185,20 @@ struct pair_fit {
     }
 };
 
-/*! Climbs by moving either tone, both together, or both apart, in ever smaller steps. */
-pair_fit refined(const readings_type& readings, pair_fit best)
+/*! Climbs by moving either rate, both together, or both apart, in ever smaller steps. */
+template <typename Fit>
+Fit refined(const readings_type& readings, span hops, Fit best)
 {
     constexpr int halvings = 8, most_moves = 6;
     constexpr int moves[][2] = {{1, 0}, {-1, 0},  {0, 1},  {0, -1},
                                 {1, 1}, {-1, -1}, {1, -1}, {-1, 1}};
-    double step = pi / 2 / static_cast<double>(readings.size());
+    double step = pi / 2 / hops.length();
     for (int round = 0; round < halvings; ++round, step /= 2)
         for (int count = 0; count < most_moves; ++count) {
-            const pair_fit from = best;
+            const Fit from = best;
             for (const auto& move : moves) {
-                const pair_fit next(readings, from.frequencies[0] + move[0] * step,
-                                    from.frequencies[1] + move[1] * step);
+                const Fit next(readings, hops, from.rates[0] + move[0] * step,
+                               from.rates[1] + move[1] * step);
                 best = next.likelihood > best.likelihood ? next : best;
             }
             if (best.likelihood == from.likelihood)
@@ -152,13 +207,44 @@ pair_fit refined(const readings_type& readings, pair_fit best)
     return best;
 }
 
+/*! A steady tone if that fits as well as any. `widest` is how far from zero a drifting one may lie.
+ */
+drifting_fit best_single(const readings_type& readings, span hops, double widest)
+{
+    const drifting_fit steady(readings, hops, best_frequency(readings, hops), 0);
+    if (total_of(readings, hops) - steady.likelihood < max_misfit * hops.length())
+        return steady;
+    constexpr int changes = 8; // of two bins, to each side
+    const double half_bin = pi / hops.length();
+    const int reach = static_cast<int>(widest / half_bin);
+    drifting_fit best = steady;
+    for (int change = -changes; change <= changes; ++change)
+        for (int index = -reach; index <= reach; ++index) {
+            const drifting_fit next(readings, hops, index * half_bin, 4 * change * half_bin);
+            best = next.likelihood > best.likelihood ? next : best;
+        }
+    return refined(readings, hops, best);
+}
+
 } // namespace
+
+std::optional<tone_fit> search_single(std::vector<tone_reading> readings, double nominal)
+{
+    const span all{0, static_cast<int>(readings.size())};
+    shift_down(readings, nominal);
+    even_out(readings);
+    const drifting_fit best = best_single(readings, all, widest_pair / 2);
+    if (!(best.likelihood > single_share * total_of(readings, all)))
+        return {};
+    return best.from(0, all, nominal);
+}
 
 std::optional<std::array<tone_fit, 2>> search_pair(std::vector<tone_reading> readings,
                                                    double nominal)
 {
     const span all{0, static_cast<int>(readings.size())};
     shift_down(readings, nominal);
+    even_out(readings);
     const double step = pi / all.length();
     const int reach = static_cast<int>(widest_pair / step);
     double strongest = 0, single = 0;
@@ -169,33 +255,33 @@ std::optional<std::array<tone_fit, 2>> search_pair(std::vector<tone_reading> rea
             strongest = index * step;
         }
     }
-    pair_fit best(readings, strongest, strongest);
+    pair_fit best(readings, all, strongest, strongest);
     for (int index = -reach; index <= reach; ++index) {
-        const pair_fit next(readings, strongest, strongest + index * step);
+        const pair_fit next(readings, all, strongest, strongest + index * step);
         best = next.likelihood > best.likelihood ? next : best;
     }
-    best = refined(readings, best);
+    best = refined(readings, all, best);
 
-    double total = 0;
-    for (const tone_reading& reading : readings)
-        total += reading.noise > 0 ? std::norm(reading.value) / reading.noise : 0;
-    shift_down(readings, strongest);
-    const weighted_sum one = sum_over(readings, all, best_frequency(readings, all));
+    const double total = total_of(readings, all);
     const double misfit = total - best.likelihood;
     // The readings of a loop that follows a beat are themselves off by some percent.
-    if (misfit > max_pair_misfit * all.length() + 1e-3 * total ||
-        best.likelihood - one.likelihood() < 2 * misfit + edge_evidence)
+    if (misfit > max_misfit * all.length() + 1e-3 * total)
         return {};
-    const double noise = all.length() / one.weight;
-    return {{tone_fit{best.values[0], nominal + best.frequencies[0], all.length(), noise},
-             tone_fit{best.values[1], nominal + best.frequencies[1], all.length(), noise}}};
+    shift_down(readings, strongest);
+    const drifting_fit one = best_single(readings, all, 4 * pi / all.length());
+    if (best.likelihood - one.likelihood < 2 * misfit + edge_evidence)
+        return {};
+    const double noise = all.length() / one.total.weight;
+    return {{tone_fit{best.values[0], nominal + best.rates[0], all.length(), noise},
+             tone_fit{best.values[1], nominal + best.rates[1], all.length(), noise}}};
 }
 
-std::optional<tone_sighting> search_tone(std::vector<tone_reading> readings, double nominal)
+std::optional<tone_sighting>
+search_tone(std::vector<tone_reading> readings, double nominal, int latest_start)
 {
     const int count = static_cast<int>(readings.size());
     shift_down(readings, nominal);
-    span life = best_lifetime(readings);
+    span life = best_lifetime(readings, latest_start);
     const weighted_sum rough = sum_over(readings, life);
     if (!(rough.weight > 0))
         return {};
@@ -208,18 +294,20 @@ std::optional<tone_sighting> search_tone(std::vector<tone_reading> readings, dou
     // The hop in which a tone starts has only a part of it.
     const bool has_onset = life.first > 0;
     const span whole{life.first + (has_onset && life.length() > min_hops ? 1 : 0), life.end};
-    const double offset = best_frequency(readings, whole);
-    const weighted_sum total = sum_over(readings, whole, offset);
-    if (total.likelihood() < edge_evidence)
+    even_out(readings);
+    const drifting_fit steady(readings, whole, best_frequency(readings, whole), 0);
+    const drifting_fit moving = best_single(readings, whole, 8 * pi / whole.length());
+    // Phase noise, or a second tone, is no drift that would go on.
+    const double total = total_of(readings, whole);
+    const drifting_fit& best =
+        4 * (total - moving.likelihood) < total - steady.likelihood ? moving : steady;
+    if (best.likelihood < tone_evidence)
         return {};
 
     const int first = has_onset ? life.first + 1 - onset_hops : 0;
-    const double frequency = nominal + offset;
-    const tone_fit fit{total.sum / total.weight * std::polar(1.0, frequency * first), frequency,
-                       whole.end - first, whole.length() / total.weight};
     // Five deviations by Cramer and Rao, and a twentieth of a bin for other lines' leakage.
-    const double tolerance = (5 * std::sqrt(6 / total.likelihood()) + two_pi / 20) / whole.length();
-    return tone_sighting{fit, first, has_onset, tolerance};
+    const double tolerance = (5 * std::sqrt(6 / best.likelihood) + two_pi / 20) / whole.length();
+    return tone_sighting{best.from(first, whole, nominal), first, has_onset, tolerance};
 }
 
 } // namespace gr::blindchan::interference

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/front_end/tone_track.h"
 
+#include <utility>
+
 namespace gr::blindchan::interference {
 namespace {
 
@@ -22,8 +24,7 @@ constexpr double absence_evidence = 16;
 // No single hop gives more, since a tone that beats with another passes through zero.
 constexpr double most_absence_per_hop = 11;
 
-constexpr int fewest_reviewed = 12; // hops
-constexpr int most_reviewed = 64;
+constexpr int most_reviewed = 64; // hops
 
 // A tone within three standard deviations of nothing for this long has faded away.
 constexpr int max_faint_hops = 8;
@@ -71,6 +72,7 @@ void tone_track::update(gr_complex* residual, double power, int lag)
     // Single precision leaves some noise on any tone.
     const double rest = std::max({power - std::norm(error), 1e-4 * power, 1e-10 * this->power()});
     const tone_reading reading{predicted + error, rest / d_oscillator.size()};
+    const double last_noise = std::exchange(d_last_noise, reading.noise);
     const bool seems_gone = weigh_absence(reading) > most_absence_per_hop / 2;
     if (d_absence > absence_evidence || d_faint_hops > max_faint_hops)
         d_last = d_last_seen + 1;
@@ -80,7 +82,8 @@ void tone_track::update(gr_complex* residual, double power, int lag)
         d_oscillator.subtract(residual, -predicted);
         return;
     }
-    learn(reading, lag);
+    // The hop in which a burst ends is quiet, but holds only a part of a tone that ends with it.
+    learn({reading.value, std::max(reading.noise, last_noise)}, lag);
     // Otherwise two wide loops at one frequency would both correct the same error.
     if (d_best > 0)
         d_oscillator.subtract(residual, best().smoothed(0) - predicted);
@@ -113,15 +116,19 @@ void tone_track::learn(const tone_reading& reading, int lag)
     }
     // The limits keep an impulse from widening the loops for long.
     d_usual_noise += (std::min(reading.noise, 16 * d_usual_noise) - d_usual_noise) / noise_memory;
+    const double usual_noise = std::max(d_usual_noise, reading.noise);
+    double least_miss = INFINITY;
     for (std::size_t i = 0; i < d_loops.size(); ++i) {
         const double miss =
-            d_loops[i].update(reading.value, reading.noise, d_usual_noise, lag) / reading.noise;
+            d_loops[i].update(reading.value, reading.noise, usual_noise, lag) / reading.noise;
         d_costs[i] += miss - d_costs[i] / cost_memory;
-        if (i == d_best)
-            d_colour += (std::min(miss, 8 * d_colour) - d_colour) / noise_memory;
+        least_miss = std::min(least_miss, miss);
     }
+    d_colour += (std::min(least_miss, 8 * d_colour) - d_colour) / noise_memory;
     d_colour = std::max(d_colour, 1.0);
-    choose_loop();
+    choose_loop(least_miss);
+    if (is_wide())
+        d_last_wide = d_next;
 }
 
 bool tone_track::is_wide() const
@@ -158,19 +165,20 @@ tone_track tone_track::successor(const tone_fit& fit,
     tone_track next(d_oscillator.size(), fit, first, first == d_first && d_first_whole > d_first);
     for (const tone_reading& reading : readings)
         next.learn(reading, static_cast<int>(std::max<std::int64_t>(next.d_next - held, 0)));
+    next.d_last_wide = d_next;
     next.d_last_seen = d_next - 1;
     next.d_next_review = d_next + fewest_reviewed;
     return next;
 }
 
-void tone_track::choose_loop()
+void tone_track::choose_loop(double least_miss)
 {
     const double least = *std::min_element(d_costs.begin(), d_costs.end());
     for (d_best = 0; d_costs[d_best] > least + wider_loop_evidence * d_colour;)
         ++d_best;
     for (std::size_t i = 0; i < d_loops.size(); ++i)
         if (d_costs[i] > least + lost_loop_evidence * d_colour) {
-            d_loops[i].restart_from(best());
+            d_loops[i].restart_from(best(), std::max(1.0, least_miss / d_colour));
             d_costs[i] = least + restart_handicap * d_colour;
         }
 }

@@ -12,6 +12,8 @@ namespace gr::blindchan::interference {
 
 /*! Hops in which a tone that has just appeared may start. Its loops do not trust them. */
 constexpr int onset_hops = 2;
+/*! Readings from which two tones can be told from one. */
+constexpr int fewest_reviewed = 12;
 
 /*! What one hop holds at a frequency. */
 struct tone_reading {
@@ -51,7 +53,9 @@ public:
 
     /*! Whether its loop also takes in what lies some bins of a survey away. */
     bool is_wide() const;
+    bool was_wide_since(std::int64_t hop) const { return d_last_wide > hop; }
     bool has_ended() const { return d_last != never; }
+    bool was_on(std::int64_t hop) const { return d_first <= hop && hop < d_last; }
     bool ended_before(std::int64_t hop) const { return d_last < hop; }
     /*! Cycles per sample. */
     double frequency() const;
@@ -69,7 +73,7 @@ private:
     const tone_loop& best() const { return d_loops[d_best]; }
     double weigh_absence(const tone_reading& reading);
     void learn(const tone_reading& reading, int lag);
-    void choose_loop();
+    void choose_loop(double least_miss);
 
     hop_oscillator d_oscillator;
     std::vector<tone_loop> d_loops; // the narrowest first
@@ -77,6 +81,7 @@ private:
     std::deque<past_hop> d_history;
     std::size_t d_best = 0;
     double d_usual_noise;
+    double d_last_noise = 0;
     double d_colour = 1; // the noise at this frequency against the mean over the band
     double d_absence = 0;
     int d_faint_hops = 0;
@@ -85,6 +90,7 @@ private:
     std::int64_t d_next;
     std::int64_t d_next_review;
     std::int64_t d_last_seen;
+    std::int64_t d_last_wide = -1;
     std::int64_t d_last = never;
 };
 
