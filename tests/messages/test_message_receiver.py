@@ -142,7 +142,6 @@ def test_other_signals_give_no_message_and_a_reason():
 
 
 @pytest.mark.parametrize("name", WAVEFORMS)
-@pytest.mark.xfail(reason="the synchronizer holds a short burst for a whole window")
 def test_a_message_is_out_within_64_blocks_while_the_stream_stays_open(name):
     waveform = bc.load_waveform(name, code="1/2")
     wait = 64 * 80 * waveform.samples_per_symbol

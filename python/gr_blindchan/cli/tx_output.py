@@ -13,7 +13,7 @@ from ..recordings._sigmf import ARCHIVES, DATA, META
 from ..waveforms import Waveform
 from .outputs import check_outputs
 
-_READ_ONLY_ENDINGS = (*ARCHIVES, ".mat", ".sdriq", ".csv", ".txt")
+_READ_ONLY_ENDINGS = (*ARCHIVES, *".mat .npz .h5 .hdf5 .sdriq .csv .tsv .txt .gz .xz .bz2".split())
 _GQRX_ENDING = "_fc.raw"
 _UNKNOWN_WAV_SIZE = 2**32 - 1
 
