@@ -26,9 +26,10 @@ protected:
             emit(streams[port], blocks * d_data_len, static_cast<int>(port));
     }
 
-    void on_noise(const std::vector<float>& variances) override
+    void on_stream_noise(int transmitter, const std::vector<float>& variances) override
     {
-        emit_tag(emitted(), tags::noise_key(), pmt::init_f32vector(variances.size(), variances));
+        emit_tag(emitted(), tags::noise_key(), pmt::init_f32vector(variances.size(), variances),
+                 transmitter);
     }
 
     void on_data(bool is_data, const std::string& constellation) override

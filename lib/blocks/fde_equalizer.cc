@@ -12,6 +12,17 @@
 namespace gr::blindchan {
 namespace {
 
+// Anyone can send a blindchan_sync tag, with any value.
+std::string band_mismatch_of(const pmt::pmt_t& status)
+{
+    for (pmt::pmt_t rest = status; pmt::is_pair(rest); rest = pmt::cdr(rest))
+        if (const pmt::pmt_t entry = pmt::car(rest);
+            pmt::is_pair(entry) && pmt::eq(pmt::car(entry), pmt::intern("band_mismatch")) &&
+            pmt::is_symbol(pmt::cdr(entry)))
+            return pmt::symbol_to_string(pmt::cdr(entry));
+    return "";
+}
+
 class fde_equalizer_impl final : public fde_equalizer, public equalizer_output<> {
 public:
     fde_equalizer_impl(const block_format& format,
@@ -122,6 +133,8 @@ private:
         }
         if (tag_breaks_stream())
             end_run();
+        if (pmt::eq(tag.key, tags::sync_key()))
+            d_kernel->refuse(band_mismatch_of(tag.value));
         if (pmt::eq(tag.key, tags::noise_key()))
             return;
         const int slot = static_cast<int>(d_filled) - d_format.body_start();

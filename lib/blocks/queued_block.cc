@@ -113,12 +113,13 @@ int queued_block::close_outputs()
     if (d_outputs.empty())
         return 0;
     const std::size_t count = d_outputs[0].filled / d_outputs[0].item_size;
-    for (; !d_output_tags.empty() && d_output_tags.front().offset < d_written + count;
+    for (; !d_output_tags.empty() && d_output_tags.front().first.offset < d_written + count;
          d_output_tags.pop_front()) {
         for (std::size_t port = 0; port < d_outputs.size(); ++port) {
-            gr::tag_t tag = d_output_tags.front();
+            auto [tag, only_port] = d_output_tags.front();
             tag.offset = std::max(tag.offset, d_written) - d_written + nitems_written(port);
-            add_item_tag(port, tag);
+            if (only_port == every_port || only_port == static_cast<int>(port))
+                add_item_tag(port, tag);
         }
     }
     d_written += count;
@@ -138,21 +139,25 @@ void queued_block::emit(const void* items, std::size_t count, int port)
         d_emitted += count;
 }
 
-void queued_block::emit_tag(std::uint64_t offset, gr::tag_t tag)
+void queued_block::emit_tag(std::uint64_t offset, gr::tag_t tag, int port)
 {
     tag.offset = offset;
-    const auto place = std::upper_bound(d_output_tags.begin(), d_output_tags.end(), tag,
-                                        gr::tag_t::offset_compare);
-    d_output_tags.insert(place, tag);
+    const auto place = std::upper_bound(
+        d_output_tags.begin(), d_output_tags.end(), offset,
+        [](std::uint64_t at, const auto& queued) { return at < queued.first.offset; });
+    d_output_tags.emplace(place, std::move(tag), port);
 }
 
-void queued_block::emit_tag(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value)
+void queued_block::emit_tag(std::uint64_t offset,
+                            const pmt::pmt_t& key,
+                            const pmt::pmt_t& value,
+                            int port)
 {
     gr::tag_t tag;
     tag.key = key;
     tag.value = value;
     tag.srcid = alias_pmt();
-    emit_tag(offset, tag);
+    emit_tag(offset, tag, port);
 }
 
 } // namespace gr::blindchan

@@ -26,6 +26,8 @@ public:
                      gr_vector_void_star& output_items) override;
 
 protected:
+    static constexpr int every_port = -1;
+
     queued_block();
 
     /*! The next items of every input. Only the first of them can carry a tag. */
@@ -44,8 +46,11 @@ protected:
 
     void emit(const void* items, std::size_t count, int port = 0);
     /*! Tags an item that is not yet emitted, or that this call of take() or finish() emitted. */
-    void emit_tag(std::uint64_t offset, gr::tag_t tag);
-    void emit_tag(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value);
+    void emit_tag(std::uint64_t offset, gr::tag_t tag, int port = every_port);
+    void emit_tag(std::uint64_t offset,
+                  const pmt::pmt_t& key,
+                  const pmt::pmt_t& value,
+                  int port = every_port);
 
     /*! Held during take(), take_tag() and finish(). Setters and getters lock it. */
     mutable std::mutex d_kernel_mutex;
@@ -67,7 +72,7 @@ private:
     void collect_tags(std::size_t inputs, std::size_t count);
 
     std::vector<output> d_outputs;
-    std::deque<gr::tag_t> d_output_tags;
+    std::deque<std::pair<gr::tag_t, int>> d_output_tags; // each with its port
     stream_continuity d_continuity;
     bool d_tag_breaks_stream = false;
     std::vector<gr::tag_t> d_input_tags;

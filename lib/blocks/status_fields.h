@@ -41,6 +41,7 @@ void each_field(const equalizer_status& status, Visit visit)
     visit("constellation", status.constellation);
     visit("doubtful_subcarriers", status.doubtful_subcarriers);
     visit("throttled", status.throttled);
+    visit("reacquisitions", status.reacquisitions);
 }
 
 template <typename Visit>
@@ -51,6 +52,7 @@ void each_field(const burst_status& status, Visit visit)
     visit("blocks", status.blocks);
     visit("data_blocks", status.data_blocks);
     visit("data_runs", status.data_runs);
+    visit("reacquisitions", status.reacquisitions);
     visit("locked", status.locked);
     visit("failure", status.failure);
     visit("constellation", status.constellation);

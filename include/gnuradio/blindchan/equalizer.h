@@ -44,6 +44,9 @@ struct equalizer_status {
     /*! Subcarriers whose phase ambiguity may differ from that of the others. */
     std::vector<int> doubtful_subcarriers{};
     bool throttled = false; //!< acquisition keeps failing, and is tried on only some windows
+    /*! Locks that followed a break with no block to link them, so the ambiguity may have changed.
+     */
+    std::uint64_t reacquisitions = 0;
 };
 
 /*!
@@ -62,6 +65,12 @@ public:
         virtual void on_symbols(const antenna_samples& streams, std::size_t blocks) = 0;
         /*! From the next block on, each data symbol's error variance, before any MMSE shrinking. */
         virtual void on_noise(const std::vector<float>& /*variances*/) {}
+        /*! The same, for each transmitter. */
+        virtual void on_stream_noise(int transmitter, const std::vector<float>& variances)
+        {
+            if (transmitter == 0)
+                on_noise(variances);
+        }
         /*! From the next block on: whether blocks are data that fit the constellation. */
         virtual void on_data(bool /*is_data*/, const std::string& /*constellation*/) {}
     };
@@ -86,6 +95,8 @@ public:
     /*! The stream ends or breaks: puts out what is held, and starts anew with the next push(). */
     void finish(listener& output);
 
+    /*! Until finish(), nothing counts as a lock, for this "cause; remedy" that upstream found. */
+    void refuse(const std::string& failure);
     /*! Takes effect with the next blocks that come out. */
     void set_zero_forcing(bool zero_forcing);
 

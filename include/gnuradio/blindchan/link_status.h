@@ -34,7 +34,8 @@ struct burst_status {
     std::string failure; //!< as "cause; remedy"; empty when locked
     std::string constellation;
     std::string start;
-    std::vector<int> doubtful_subcarriers;
+    std::vector<int> doubtful_subcarriers; //!< at any time
+    std::uint64_t reacquisitions = 0;
     double frequency_offset = 0; //!< cycles per input sample
     double clock_offset = 0;     //!< ppm
     double snr_db = 0;

@@ -2,208 +2,409 @@
 #include "kernels/equalizer/acquisition.h"
 
 #include "kernels/core/fourth_order.h"
-#include "kernels/core/require.h"
-#include "kernels/decision/alphabet_search.h"
-#include "kernels/decision/stretch_fit.h"
+#include "kernels/equalizer/notch_resolver.h"
+#include "kernels/equalizer/window_fit.h"
+#include "kernels/equalizer/window_survey.h"
+#include "kernels/estimators/alphabet_search.h"
 
-#include <cmath>
-#include <iomanip>
+#include <algorithm>
+#include <deque>
 
 namespace gr::blindchan {
 namespace {
 
-// A long stretch averages more noise. A short one suits fast fading, and a change near the end.
-constexpr int long_stretch = 128;
-constexpr int short_stretch = 32;
+// A long window averages more noise. A short one suits fast fading, a change near the end, and a
+// burst that is half preamble. OFDM can do with fewer blocks than single carrier.
+constexpr int long_window = 128;
+constexpr int medium_window = 32;
+constexpr int short_window(bool is_ofdm)
+{
+    return is_ofdm ? 8 : 12;
+}
+// Among many short windows one fits by chance, so it must be 2 dB inside the lock.
+constexpr float short_window_margin = 0.6F;
+// Fewer data blocks than this may be a preamble's, which says nothing of the constellation.
+constexpr int least_blocks_for_constellation = 5;
 
+/*! One window, and the best fit from all starts. */
 class attempt {
 public:
     attempt(const block_format& format,
             const equalizer_settings& settings,
-            const held_blocks& held,
-            stretch blocks)
+            const antenna_samples& samples,
+            block_range blocks,
+            const gr_complex* known = nullptr)
         : d_format(format),
-          d_refines(settings.refine),
-          d_starts_from_estimate(settings.starts_from_estimate),
-          d_fitter(format, held.samples(), blocks, {settings.refine, settings.track}),
-          d_best(d_fitter.spectra().streams, format.block_len())
+          d_settings(settings),
+          d_samples(samples),
+          d_blocks(blocks),
+          d_known(known),
+          d_best(static_cast<int>(samples.size()), format.block_len())
     {
+        prepare();
+        if (may_hold_pilots())
+            allow_pilots(silent_slots(format, d_fitter->spectra()));
     }
 
-    void run(const complex_vector& estimated,
-             const channel_estimate* estimate,
-             const channel_state* previous)
+    void try_all(const acquisition_starts& starts)
     {
-        if (previous != nullptr && (d_refines || estimate == nullptr) &&
-            !(d_starts_from_estimate && estimate != nullptr))
-            consider(previous->response, 0, "previous");
-        // On OFDM a part of the band can lock a quarter turn off, so a lock ends no search.
+        const channel_estimate* estimate = starts.estimate;
+        const bool is_free = d_settings.refine && !d_settings.starts_from_estimate;
+        if (starts.previous != nullptr && (is_free || estimate == nullptr))
+            consider(starts.previous->streams[0].channel.response, 0, "previous");
+        // On OFDM a part of the band can lock at another phase, so a lock ends no search.
         if (is_locked() && !d_format.is_ofdm())
             return;
-        if (estimate != nullptr)
-            consider(estimated, static_cast<float>(estimate->noise_variance),
-                     estimate->method.empty() ? "estimate" : estimate->method);
-        if (!d_refines || d_starts_from_estimate)
+        complex_vector estimated;
+        std::string method;
+        if (estimate != nullptr) {
+            estimated = block_transform(d_format, estimate->rx).response_of(*estimate);
+            method = estimate->method.empty() ? "estimate" : estimate->method;
+            consider(estimated, static_cast<float>(estimate->noise_variance), method);
+        }
+        if (!is_free)
             return;
-        if (!d_format.is_ofdm())
-            try_fourth_order(estimated);
-        else
-            try_alphabet();
+        if (d_format.is_ofdm()) {
+            if (method != "finite_alphabet" || !is_beyond_doubt())
+                search_constellation(starts.search_name);
+            return;
+        }
+        const int taps = std::min(d_format.guard_len() + 3, d_format.block_len());
+        if (!is_beyond_doubt() && !estimated.empty())
+            consider(fourth_order_equalize(d_fitter->spectra(), taps, 12, estimated).response, 0,
+                     method);
+        if (!is_beyond_doubt())
+            consider(fourth_order_equalize(d_fitter->spectra(), taps, 24).response, 0,
+                     "constellation");
     }
 
-    bool is_locked() const { return d_fitter.is_locked(d_best); }
-    float error() const { return d_best.error; }
+    void try_known()
+    {
+        d_best = d_fitter->from_known();
+        d_origin = "decoder";
+    }
+
+    /*! Starts from what another window found. */
+    void follow(const attempt& other)
+    {
+        if (other.has_fit())
+            consider(other.d_best.state.response, 0, other.d_origin);
+    }
+
+    void demand(float margin) { d_margin = margin; }
+    int blocks() const { return d_blocks.count; }
+    int data_blocks() const { return d_best.data_blocks(); }
+    bool has_fit() const { return std::isfinite(d_best.evidence.error); }
+    bool is_locked() const { return is_locked(d_best); }
+    /*! Whether the symbols are clear, and clearly of another constellation. */
+    bool is_refuted() const
+    {
+        return judge(d_format, d_best.evidence) == lock_verdict::part_of_constellation &&
+               !d_settings.finds_constellation &&
+               error() < 0.25F * lock_share * blind_error(d_format);
+    }
+    /*! What it would leave of blocks that it was not fitted to. */
+    float error() const
+    {
+        return d_best.evidence.error / std::sqrt(d_best.evidence.margin + 1e-9F);
+    }
+    /*! Whether the channel's motion is a large part of the error. */
+    bool is_fading() const
+    {
+        return std::pow(d_best.doppler * d_best.sums.blocks, 2.0F) / 12 >
+               0.3F * d_best.evidence.error;
+    }
+
+    /*! Looks for pilots that spoil the fit. */
+    void find_pilots()
+    {
+        if (may_hold_pilots() && is_near_lock() && d_best.data_blocks() >= short_window(true))
+            allow_pilots(d_fitter->unlisted_pilots(d_best));
+    }
 
     acquisition result()
     {
-        d_fitter.finish(d_best);
-        acquisition found{track(d_format, d_best.channel), d_fitter.middle_block(), ""};
-        found.start.loop = gain_loop(d_best.middle_gain(), d_best.phase_rate(),
-                                     d_best.error / d_format.block_len());
+        d_fitter->place_window(d_best);
+        notch_findings notches;
+        if (d_settings.refine && d_known == nullptr && is_near_lock()) {
+            notches = resolve_notches(d_format, d_best.sums, d_best.state);
+            if (notches.has_changed)
+                d_fitter->settle(d_best);
+        }
+        add_empty_subcarriers(notches.doubtful);
+        const float trust = d_settings.refine ? d_fitter->add_detail(d_best) : 0;
+
+        const int middle = d_fitter->spectra().blocks / 2;
+        const int first = nearest_data_block(middle);
+        stream_track stream(d_format, d_best.state,
+                            {std::max(1.0F, d_best.sums.blocks), d_best.doppler, trust});
+        stream.loop = gain_loop(d_best.gains[first], d_fitter->phase_rate(d_best),
+                                d_best.evidence.error / d_format.block_len());
+        stream.error = d_best.evidence.error;
+        stream.shape = d_best.evidence.shape;
+        acquisition found{track(d_format, {std::move(stream)}),
+                          d_fitter->block_at(first),
+                          d_known != nullptr ? "" : lock_failure(d_format, evidence_of(d_best)),
+                          d_origin,
+                          d_known == nullptr,
+                          notches.doubtful};
         found.start.delay_rate = d_best.delay_rate;
-        found.start.is_trusted = is_locked();
-        found.origin = d_start;
-        if (!d_best.fills_constellation && d_best.error < lock_share * blind_error(d_format))
-            found.failure = "the symbols use only part of the constellation '" +
-                            d_format.constellation().name() +
-                            "'; choose a smaller one, or scramble the data";
-        else if (!is_locked())
-            found.failure = misfit_failure(d_format, d_best.error);
+        found.start.delay = d_best.delay_rate * (static_cast<double>(found.block) -
+                                                 static_cast<double>(d_fitter->block_at(middle)));
+        found.start.is_trusted = found.failure.empty();
         return found;
     }
 
 private:
+    void prepare()
+    {
+        d_fitter = std::make_unique<window_fit>(
+            d_format, d_samples, d_blocks, window_fit::freedom{d_settings.refine, d_settings.track},
+            d_known);
+    }
+
+    bool may_hold_pilots() const
+    {
+        return d_format.is_ofdm() && d_settings.refine && !d_format.is_differential() &&
+               d_format.real_positions().empty();
+    }
+
+    void allow_pilots(const std::vector<int>& slots)
+    {
+        const block_format wider = with_pilots_on(d_format, slots);
+        if (wider.scattered_pilot_slots().size() == d_format.scattered_pilot_slots().size())
+            return;
+        d_format = wider;
+        prepare();
+        if (has_fit())
+            d_best_cost = d_fitter->cost(d_best = d_fitter->from(d_best.state.response, 0));
+    }
+
+    lock_evidence evidence_of(const window_channel& fit) const
+    {
+        lock_evidence evidence = fit.evidence;
+        evidence.margin *= d_margin;
+        if (d_settings.finds_constellation && fit.data_blocks() < least_blocks_for_constellation)
+            evidence.margin = 0;
+        return evidence;
+    }
+
+    bool is_locked(const window_channel& fit) const
+    {
+        return judge(d_format, evidence_of(fit)) == lock_verdict::locked;
+    }
+    bool is_near_lock() const
+    {
+        return d_best.evidence.error < misfit_share * blind_error(d_format);
+    }
     // Decisions from a poor start can settle just inside the lock, far from the channel.
     bool is_beyond_doubt() const
     {
         return is_locked() && error() < 0.25F * lock_share * blind_error(d_format);
     }
 
-    void consider(const complex_vector& response,
-                  float noise,
-                  const std::string& start = "constellation")
+    void consider(const complex_vector& response, float noise, const std::string& origin)
     {
-        stretch_channel fit = d_fitter.from(response, noise);
-        // An earlier candidate has more behind it than this stretch, so it wins a near tie.
-        const double cost = d_fitter.cost(fit);
-        if (d_fitter.is_locked(fit) == is_locked() ? cost < d_best_cost - 5 : !is_locked()) {
+        // An earlier start has more behind it than this window, so it wins a near tie, in nats.
+        constexpr double tie = 5;
+        window_channel fit = d_fitter->from(response, noise);
+        const double cost = d_fitter->cost(fit);
+        if (is_locked(fit) == is_locked() ? cost < d_best_cost - tie : !is_locked()) {
             d_best = std::move(fit);
             d_best_cost = cost;
-            d_start = start;
+            d_origin = origin;
         }
     }
 
-    void try_fourth_order(const complex_vector& estimated)
+    void search_constellation(const char* origin)
     {
-        const int taps = std::min(d_format.guard_len() + 3, d_format.block_len());
-        if (!is_beyond_doubt() && !estimated.empty())
-            consider(fourth_order_equalize(d_fitter.spectra(), taps, 12, estimated).response, 0);
-        if (!is_beyond_doubt())
-            consider(fourth_order_equalize(d_fitter.spectra(), taps, 24).response, 0);
-    }
-
-    void try_alphabet()
-    {
-        if (d_format.is_precoded())
-            return;
-        const block_spectra& all = d_fitter.spectra();
+        const block_spectra& all = d_fitter->spectra();
         block_spectra middle(std::min(all.blocks, searched_blocks), all.streams, all.bins);
         std::copy_n(all.at((all.blocks - middle.blocks) / 2), middle.values.size(), middle.at(0));
-        consider_search(middle, std::vector<float>(all.streams, 1));
+        const auto search = [&](block_spectra spectra, const std::vector<float>& noise) {
+            const int bins = spectra.bins;
+            for (int block = 0; block < spectra.blocks; ++block)
+                for (int stream = 0; stream < spectra.streams; ++stream)
+                    scale(spectra.at(block, stream), spectra.at(block, stream),
+                          1 / std::sqrt(noise[stream]), bins);
+            complex_vector response =
+                search_alphabet(d_format, spectra, d_format.guard_len()).response;
+            for (int stream = 0; stream < spectra.streams; ++stream)
+                scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
+                      bins);
+            consider(response, 0, origin);
+        };
+        search(middle, std::vector<float>(all.streams, 1));
         // The search takes the antennas' noise to be equal. The first fit shows where it is not.
-        const std::vector<float> noise = d_best.channel.state.noise;
+        const std::vector<float> noise = d_best.state.noise;
         const auto [least, most] = std::minmax_element(noise.begin(), noise.end());
         if (!noise.empty() && *most > 3 * *least)
-            consider_search(middle, noise);
+            search(middle, noise);
     }
 
-    void consider_search(block_spectra spectra, const std::vector<float>& noise)
+    // Those on which a tenth of the power arrives that the channel would bring.
+    void add_empty_subcarriers(std::vector<int>& doubtful) const
     {
-        const int bins = spectra.bins;
-        for (int block = 0; block < spectra.blocks; ++block)
-            for (int stream = 0; stream < spectra.streams; ++stream)
-                scale(spectra.at(block, stream), spectra.at(block, stream),
-                      1 / std::sqrt(noise[stream]), bins);
-        complex_vector response = search_alphabet(d_format, spectra, d_format.guard_len()).response;
-        for (int stream = 0; stream < spectra.streams; ++stream)
-            scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
-                  bins);
-        consider(response, 0);
+        const std::size_t bins = d_format.block_len();
+        for (const int slot : d_format.scattered_pilot_slots()) {
+            float spare = 0;
+            for (std::size_t index = slot; index < d_best.sums.received.size(); index += bins)
+                spare += d_best.sums.received[index] -
+                         0.1F * d_best.sums.blocks * std::norm(d_best.state.response[index]);
+            if (spare < 0)
+                doubtful.push_back(d_format.carrier_of(slot));
+        }
+        std::sort(doubtful.begin(), doubtful.end());
+        doubtful.erase(std::unique(doubtful.begin(), doubtful.end()), doubtful.end());
     }
 
-    const block_format& d_format;
-    bool d_refines;
-    bool d_starts_from_estimate;
-    std::string d_start;
-    stretch_fit d_fitter;
-    stretch_channel d_best;
+    int nearest_data_block(int middle) const
+    {
+        int nearest = -1;
+        for (int block = 0; block < static_cast<int>(d_best.is_data.size()); ++block)
+            if (d_best.is_data[block] &&
+                (nearest < 0 || std::abs(block - middle) < std::abs(nearest - middle)))
+                nearest = block;
+        return nearest;
+    }
+
+    block_format d_format;
+    const equalizer_settings& d_settings;
+    antenna_samples d_samples;
+    block_range d_blocks;
+    const gr_complex* d_known;
+    std::unique_ptr<window_fit> d_fitter;
+    window_channel d_best;
     double d_best_cost = INFINITY;
+    std::string d_origin;
+    float d_margin = 1;
 };
 
-} // namespace
-
-std::string misfit_failure(const block_format& format, float error)
+std::vector<block_range> windows_in(const held_blocks& held, block_range run, bool is_ofdm)
 {
-    return concatenate(std::fixed, std::setprecision(1),
-                       "the symbols do not fit the constellation '", format.constellation().name(),
-                       "' (MER ", -10 * std::log10(error), " dB, and a lock needs ",
-                       -10 * std::log10(lock_share * blind_error(format)),
-                       "); check the format and the carriers, or raise the SNR");
+    std::vector<block_range> windows{run.last(long_window)};
+    for (const int length : {medium_window, short_window(is_ofdm)})
+        if (4 * windows.back().count >= 5 * length)
+            windows.push_back(run.last(length));
+    // In deep fading the newest blocks may be the worst.
+    if (run.count > medium_window)
+        windows.push_back(held.strongest(run, short_window(is_ofdm)));
+    return windows;
 }
 
-std::optional<channel_estimate> try_estimator(estimator& method, const held_blocks& held)
+std::optional<acquisition> acquire_as(const block_format& format,
+                                      const equalizer_settings& settings,
+                                      const held_blocks& held,
+                                      block_range run,
+                                      const acquisition_starts& starts)
 {
-    const stretch strong = held.strong_stretch();
-    antenna_samples samples = held.samples();
-    for (const gr_complex*& row : samples)
-        row += strong.first * method.format().total_len();
-    try {
-        if (strong.count == 0 || strong.count < method.min_blocks())
-            return std::nullopt;
-        return method.estimate(samples, strong.count);
-    } catch (const std::exception&) {
-        // A method in Python can throw anything. acquire() has ways of its own, and names the
-        // failure if they fail too.
-        return std::nullopt;
+    std::deque<attempt> attempts;
+    attempt* best = nullptr;
+    for (const block_range window : windows_in(held, run, format.is_ofdm())) {
+        if (best != nullptr &&
+            (!settings.track || best->is_refuted() ||
+             (best->is_locked() && (!best->is_fading() || best->blocks() == window.count))))
+            break;
+        attempt& trial = attempts.emplace_back(format, settings, held.samples(), window);
+        const bool is_short = best != nullptr && window.count < medium_window;
+        trial.demand(is_short ? short_window_margin : 1);
+        if (best != nullptr && best->is_locked() && settings.refine)
+            trial.follow(*best);
+        trial.try_all(starts);
+        trial.find_pilots();
+        const bool is_better = best == nullptr || (trial.is_locked() != best->is_locked()
+                                                       ? trial.is_locked()
+                                                       : trial.error() < 0.8F * best->error() &&
+                                                             (trial.is_locked() || !is_short));
+        if (is_better && trial.has_fit())
+            best = &trial;
     }
+    if (best == nullptr)
+        return std::nullopt;
+
+    // What kept the longest window from a lock may have been its preamble, and no fading.
+    if (attempt& longest = attempts.front();
+        best->is_locked() && &longest != best && settings.refine) {
+        longest.follow(*best);
+        longest.find_pilots();
+        if (longest.is_locked() && longest.error() < 1.25F * best->error())
+            best = &longest;
+    }
+    return best->result();
 }
+
+// The one last found comes first, and then the most common.
+std::vector<block_format> with_each_constellation(const block_format& format, const track* previous)
+{
+    std::vector<block_format> formats;
+    for (const char* name : {"bpsk", "qpsk", "qam16", "qam64", "8psk", "qam256"}) {
+        block_format::settings changed = format.as_settings();
+        changed.constellation = alphabet::named(name);
+        if (format.is_differential() && !changed.constellation.is_psk())
+            continue;
+        const bool was_last = previous != nullptr && previous->is_trusted &&
+                              previous->format.constellation().name() == name;
+        formats.emplace(was_last ? formats.begin() : formats.end(), std::move(changed));
+    }
+    return formats;
+}
+
+} // namespace
 
 std::optional<acquisition> acquire(const block_format& format,
                                    const equalizer_settings& settings,
                                    const held_blocks& held,
-                                   const channel_estimate* estimate,
-                                   const channel_state* previous)
+                                   const acquisition_starts& starts)
 {
-    const stretch strong = held.strong_stretch();
-    if (strong.count == 0)
+    const block_range run = held.strong_run();
+    const channel_estimate* estimate = starts.estimate;
+    if (run.count == 0)
         return std::nullopt;
     if (estimate != nullptr && estimate->ambiguity == "none" && !settings.refine)
-        return acquisition{track_of(format, *estimate), strong.middle(), "", false};
+        return acquisition{track_of(format, *estimate), run.middle(), "", estimate->method, false};
 
-    complex_vector estimated;
-    if (estimate != nullptr)
-        estimated = block_transform(format, estimate->rx).response_of(*estimate);
-    std::optional<acquisition> best;
-    float best_error = INFINITY;
-    for (const int length : {long_stretch, short_stretch}) {
-        attempt trial(format, settings, held, strong.last(length));
-        trial.run(estimated, estimate, previous);
-        if (trial.is_locked() || trial.error() < 0.8F * best_error) {
-            best_error = trial.error();
-            best = trial.result();
+    std::optional<acquisition> found;
+    if (!settings.finds_constellation) {
+        found = acquire_as(format, settings, held, run, starts);
+    } else {
+        for (const block_format& candidate : with_each_constellation(format, starts.previous)) {
+            std::optional<acquisition> own = acquire_as(candidate, settings, held, run, starts);
+            const bool is_locked = own && own->failure.empty();
+            if (is_locked || !found ||
+                candidate.constellation().name() == format.constellation().name())
+                found = std::move(own);
+            if (is_locked)
+                break;
         }
-        if ((best && best->failure.empty()) || strong.count < 3 * short_stretch / 2 ||
-            !settings.track)
-            break;
+        if (found && !found->failure.empty())
+            found->failure = "the symbols fit none of the named constellations; check the format "
+                             "and the carriers, give more blocks, or raise the SNR";
     }
-    if (best && estimate != nullptr) {
-        best->may_turn = estimate->ambiguity != "none";
-        const complex_vector& response = best->start.channel.state.response;
-        best->start.turn_output(nearest_symmetry(
-            format, best->start.loop.gain() *
-                        correlate(response.data(), estimated.data(), response.size())));
+
+    if (found && estimate != nullptr) {
+        found->may_rotate = estimate->ambiguity != "none";
+        stream_track& stream = found->start.streams[0];
+        const complex_vector estimated =
+            block_transform(format, estimate->rx).response_of(*estimate);
+        stream.rotate_output(
+            nearest_symmetry(found->start.format,
+                             stream.loop.gain() * correlate(stream.channel.response.data(),
+                                                            estimated.data(), estimated.size())));
     }
-    return best;
+    return found;
+}
+
+std::optional<acquisition> acquire_from_known(const block_format& format,
+                                              const antenna_samples& samples,
+                                              block_range blocks,
+                                              const gr_complex* symbols)
+{
+    const equalizer_settings settings;
+    const block_range window = blocks.last(long_window);
+    attempt trial(format, settings, samples, window,
+                  symbols + (window.first - blocks.first) * format.data_len());
+    trial.try_known();
+    return trial.has_fit() ? std::optional(trial.result()) : std::nullopt;
 }
 
 } // namespace gr::blindchan

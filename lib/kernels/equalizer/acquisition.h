@@ -1,35 +1,43 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/decision/held_blocks.h"
-#include "kernels/equalizer/tracker.h"
+#include <gnuradio/blindchan/equalizer.h>
+
+#include "kernels/core/held_blocks.h"
+#include "kernels/equalizer/track.h"
 
 namespace gr::blindchan {
 
 /*! Where a track can begin. */
 struct acquisition {
     track start;
-    std::size_t block;    //!< the one that it is for
-    std::string failure;  //!< why it is no lock, as "cause; remedy"; else empty
-    bool may_turn = true; //!< false if the estimate left no ambiguity
-    std::string origin{};
+    std::size_t block;      //!< the one that it is for
+    std::string failure{};  //!< why it is no lock, as "cause; remedy"; else empty
+    std::string origin{};   //!< what it started from: equalizer_status::start
+    bool may_rotate = true; //!< false if there is no phase ambiguity left
+    std::vector<int> doubtful_subcarriers{};
+};
+
+/*! What acquisition may start from, apart from the constellation. Either may be null. */
+struct acquisition_starts {
+    const channel_estimate* estimate = nullptr;
+    const track* previous = nullptr;
+    const char* search_name = "constellation"; //!< the origin, if the constellation search wins
 };
 
 /*!
- * Finds the channel of held blocks from an estimate, from the channel that was last followed, and
- * if it may refine from the constellation alone. Either pointer may be null.
+ * Finds one transmitter's channel in held blocks.
  * \returns nothing if the blocks are silent, or if there is nothing to begin from
  */
 std::optional<acquisition> acquire(const block_format& format,
                                    const equalizer_settings& settings,
                                    const held_blocks& held,
-                                   const channel_estimate* estimate,
-                                   const channel_state* previous);
+                                   const acquisition_starts& starts);
 
-/*! From the strongest stretch. Nothing if that is too short, or if the method throws. */
-std::optional<channel_estimate> try_estimator(estimator& method, const held_blocks& held);
-
-/*! Why symbols with this decision error are no lock, as "cause; remedy". */
-std::string misfit_failure(const block_format& format, float error);
+/*! The same for blocks whose data symbols are known, with zeros for those that are not. */
+std::optional<acquisition> acquire_from_known(const block_format& format,
+                                              const antenna_samples& samples,
+                                              block_range blocks,
+                                              const gr_complex* symbols);
 
 } // namespace gr::blindchan

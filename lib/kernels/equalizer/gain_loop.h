@@ -17,7 +17,7 @@ public:
     /*! `noise` is the variance of a reading, on each axis. */
     gain_loop(gr_complex gain, double rate, float noise)
         : d_gain(gain),
-          d_turn(phasor(rate)),
+          d_rotation(phasor(rate)),
           d_phase_scatter(16 * noise),
           d_level_scatter(16 * noise)
     {
@@ -35,11 +35,11 @@ public:
         const float level_share = share(d_level_scatter, (level - 1) * (level - 1), noise);
         d_gain *= unit(1.0F + phase_share * step) * (1 + level_share * (level - 1));
         const float pull = std::min(0.02F, 0.25F * phase_share * phase_share);
-        d_turn = unit(d_turn * gr_complex(1, pull * std::clamp(step.imag(), -0.2F, 0.2F)));
+        d_rotation = unit(d_rotation * gr_complex(1, pull * std::clamp(step.imag(), -0.2F, 0.2F)));
     }
     void jump(gr_complex factor) { d_gain *= factor; }
-    void advance() { d_gain *= d_turn; }
-    void reverse() { d_turn = std::conj(d_turn); }
+    void advance() { d_gain *= d_rotation; }
+    void reverse() { d_rotation = std::conj(d_rotation); }
 
 private:
     static gr_complex unit(gr_complex value)
@@ -55,7 +55,7 @@ private:
     }
 
     gr_complex d_gain = 1;
-    gr_complex d_turn = 1; // per block
+    gr_complex d_rotation = 1; // per block
     float d_phase_scatter = 1;
     float d_level_scatter = 1;
 };

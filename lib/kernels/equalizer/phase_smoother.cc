@@ -6,7 +6,7 @@
 
 namespace gr::blindchan {
 
-phase_smoother::phase_smoother(int length) : d_turns(length)
+phase_smoother::phase_smoother(int length) : d_rotations(length)
 {
     for (int shape = 0; shape < shapes; ++shape)
         for (int n = 0; n < length; ++n)
@@ -20,28 +20,28 @@ void phase_smoother::measure(const gr_complex* values,
                              float error,
                              scatter& history)
 {
-    const std::size_t length = d_turns.size();
-    std::fill(d_turns.begin(), d_turns.end(), 0);
-    add_conjugate_product(d_turns.data(), values, decisions, length);
+    const std::size_t length = d_rotations.size();
+    std::fill(d_rotations.begin(), d_rotations.end(), 0);
+    add_conjugate_product(d_rotations.data(), values, decisions, length);
     const gr_complex unit = std::conj(gain) / (std::norm(gain) * length);
     // Above the noise's own variance, so that chance alone seldom moves a symbol.
     const float noise = 0.75F * error / length;
     std::array<float, shapes> angles{};
     for (int shape = 0; shape < shapes; ++shape) {
         const float angle =
-            std::imag(correlate(d_turns.data(), d_shapes[shape].data(), length) * unit);
+            std::imag(correlate(d_rotations.data(), d_shapes[shape].data(), length) * unit);
         history[shape] += (angle * angle - history[shape]) / 64;
         angles[shape] = history[shape] > noise ? angle * (1 - noise / history[shape]) : 0;
     }
-    std::fill(d_turns.begin(), d_turns.end(), 1);
+    std::fill(d_rotations.begin(), d_rotations.end(), 1);
     for (int shape = 0; shape < shapes; ++shape)
         if (angles[shape] != 0)
-            add_scaled(d_turns.data(), d_shapes[shape].data(), {0, -angles[shape]}, length);
+            add_scaled(d_rotations.data(), d_shapes[shape].data(), {0, -angles[shape]}, length);
 }
 
 void phase_smoother::undo(gr_complex* out, const gr_complex* values) const
 {
-    multiply(out, values, d_turns.data(), d_turns.size());
+    multiply(out, values, d_rotations.data(), d_rotations.size());
 }
 
 } // namespace gr::blindchan

@@ -29,7 +29,7 @@ public:
 
 private:
     std::array<complex_vector, shapes> d_shapes;
-    complex_vector d_turns;
+    complex_vector d_rotations;
 };
 
 } // namespace gr::blindchan

@@ -1,80 +1,129 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/track.h"
 
-#include "kernels/core/delay_profile.h"
-#include "kernels/decision/block_detector.h"
-
-#include <cmath>
+#include <algorithm>
 #include <numeric>
 
 namespace gr::blindchan {
+namespace {
 
-track::track(const block_format& format, learned_channel start)
-    : channel(std::move(start)),
-      fresh(static_cast<int>(channel.state.noise.size()), format.block_len()),
-      leakage(format),
-      error(channel.state.error)
-{
-}
+// A lock that holds ends a little later than one would begin, so that it does not flicker.
+constexpr float holding_margin = 1.17F;
 
-track track_of(const block_format& format, const channel_estimate& estimate)
+complex_vector taps_of(const track& state, const stream_track& stream, int order)
 {
-    learned_channel channel(estimate.rx, format.block_len());
-    channel_state& state = channel.state;
-    state.response = block_transform(format, estimate.rx).response_of(estimate);
-    state.window = body_window::nominal(format);
-    if (!format.is_cp())
-        state.window.end = std::min(state.window.end, format.block_len() + estimate.order);
-    state.noise.assign(estimate.rx, std::max(static_cast<float>(estimate.noise_variance *
-                                                                state.window.folding(format)),
-                                             1e-9F * state.power()));
-    track start(format, std::move(channel));
-    start.error = lock_share * blind_error(format);
-    start.is_trusted = true;
-    return start;
-}
-
-channel_estimate estimate_of(const block_format& format, const track& state)
-{
-    const channel_state& channel = state.channel.state;
+    const channel_state& channel = stream.channel;
     const int rx = static_cast<int>(channel.noise.size());
-    const int bins = format.block_len();
+    const int bins = state.format.block_len();
     bin_sums sums(rx, bins);
-    for (const int bin : format.active_bins()) {
+    for (const int bin : state.format.active_bins()) {
         sums.sent[bin] = 1;
         for (int i = bin; i < rx * bins; i += bins) {
-            sums.cross[i] = channel.response[i] * state.loop.gain();
+            sums.cross[i] = channel.response[i] * stream.loop.gain();
             sums.received[i] = 100 * std::norm(sums.cross[i]); // weighs it as 100 blocks
         }
     }
     delay_response(sums.cross, bins, state.delay);
-    channel_estimate estimate;
-    estimate.rx = rx;
-    estimate.order = std::min(format.guard_len(), bins - 1);
     short_channel fitted;
-    channel_fit(bins, estimate.order + 1).improve(fitted, sums, channel.noise, 50);
-    for (int antenna = 0; antenna < rx; ++antenna)
-        std::copy_n(&fitted.taps[antenna * bins], estimate.order + 1,
-                    std::back_inserter(estimate.taps));
-    estimate.noise_variance = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0) /
-                              rx * std::norm(state.loop.gain()) / channel.window.folding(format);
-    estimate.quality = std::max(0.0F, 1 - state.error / blind_error(format));
-    estimate.ambiguity = "rotation";
+    channel_fit(bins, order + 1).improve(fitted, sums, channel.noise, 50);
+    return fitted.taps;
+}
+
+} // namespace
+
+stream_track::stream_track(const block_format& format,
+                           channel_state start,
+                           tap_tracker::start fitted)
+    : channel(std::move(start)),
+      taps(tap_tracker(format).begin(channel, fitted)),
+      fresh(static_cast<int>(channel.noise.size()), format.block_len()),
+      error(channel.error)
+{
+}
+
+track::track(block_format cells, std::vector<stream_track> transmitters)
+    : format(std::move(cells)), streams(std::move(transmitters)), leakage(format)
+{
+}
+
+float track::error() const
+{
+    float sum = 0;
+    for (const stream_track& stream : streams)
+        sum += stream.error;
+    return sum / static_cast<float>(streams.size());
+}
+
+lock_evidence track::evidence() const
+{
+    const auto worst =
+        std::max_element(streams.begin(), streams.end(),
+                         [](const auto& a, const auto& b) { return a.error < b.error; });
+    return {worst->error, worst->shape, worst->few_points_rate < 0.5F, holding_margin};
+}
+
+track track_of(const block_format& format, const channel_estimate& estimate)
+{
+    channel_state channel;
+    channel.window = body_window::nominal(format);
+    if (!format.is_cp())
+        channel.window.end = std::min(channel.window.end, format.block_len() + estimate.order);
+    const float power = energy(estimate.taps.data(), estimate.taps.size()) / estimate.rx;
+    channel.noise.assign(estimate.rx, std::max(static_cast<float>(estimate.noise_variance) *
+                                                   channel.window.folding(format),
+                                               1e-9F * power));
+    block_transform transform(format, estimate.rx);
+    std::vector<stream_track> streams;
+    for (int transmitter = 0; transmitter < estimate.tx; ++transmitter) {
+        channel.response = transform.response_of(estimate, transmitter);
+        streams.emplace_back(format, channel, tap_tracker::start{1});
+        streams.back().error = lock_share * blind_error(format);
+    }
+    track start(format, std::move(streams));
+    start.is_trusted = true;
+    return start;
+}
+
+channel_estimate estimate_of(const track& state)
+{
+    const block_format& format = state.format;
+    const stream_track& first = state.streams[0];
+    const std::vector<float>& noise = first.channel.noise;
+    channel_estimate estimate;
+    estimate.rx = static_cast<int>(noise.size());
+    estimate.tx = static_cast<int>(state.streams.size());
+    estimate.order = std::min(format.guard_len(), format.block_len() - 1);
+    const int count = estimate.order + 1;
+    estimate.taps.resize(static_cast<std::size_t>(estimate.rx) * estimate.tx * count);
+    for (int transmitter = 0; transmitter < estimate.tx; ++transmitter) {
+        const complex_vector taps = taps_of(state, state.streams[transmitter], estimate.order);
+        for (int antenna = 0; antenna < estimate.rx; ++antenna)
+            std::copy_n(&taps[antenna * format.block_len()], count,
+                        &estimate.taps[(antenna * estimate.tx + transmitter) * count]);
+    }
+    estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) / estimate.rx *
+                              std::norm(first.loop.gain()) / first.channel.window.folding(format);
+    estimate.quality = std::max(0.0F, 1 - state.error() / blind_error(format));
+    estimate.ambiguity = estimate.tx == 1 ? "rotation" : "none";
     estimate.method = "equalizer";
     return estimate;
 }
 
-double snr_db_of(const block_format& format, const channel_state& channel)
+double snr_db_of(const track& state)
 {
+    const block_format& format = state.format;
     double snr = 1e-12;
-    for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
-        float power = 0;
-        for (const int bin : format.active_bins())
-            power += std::norm(channel.response[antenna * format.block_len() + bin]);
-        snr += power / channel.noise[antenna];
+    for (const stream_track& stream : state.streams) {
+        const channel_state& channel = stream.channel;
+        for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
+            float power = 0;
+            for (const int bin : format.active_bins())
+                power += std::norm(channel.response[antenna * format.block_len() + bin]);
+            snr += power / channel.noise[antenna] * channel.window.folding(format) /
+                   static_cast<double>(channel.noise.size() * format.active_bins().size());
+        }
     }
-    return 10 * std::log10(snr * channel.window.folding(format) /
-                           static_cast<double>(channel.noise.size() * format.active_bins().size()));
+    return 10 * std::log10(snr);
 }
 
 gr_complex nearest_symmetry(const block_format& format, gr_complex direction)
@@ -84,13 +133,13 @@ gr_complex nearest_symmetry(const block_format& format, gr_complex direction)
         std::isfinite(std::arg(direction)) ? period * std::round(std::arg(direction) / period) : 0);
 }
 
-gr_complex turn_between(const block_format& format, const track& later, const track& earlier)
+gr_complex
+rotation_between(const block_format& format, const stream_track& later, const stream_track& earlier)
 {
-    const complex_vector& response = later.channel.state.response;
+    const complex_vector& response = later.channel.response;
     return nearest_symmetry(
-        format,
-        later.loop.gain() * std::conj(earlier.loop.gain()) *
-            correlate(response.data(), earlier.channel.state.response.data(), response.size()));
+        format, later.loop.gain() * std::conj(earlier.loop.gain()) *
+                    correlate(response.data(), earlier.channel.response.data(), response.size()));
 }
 
 } // namespace gr::blindchan

@@ -1,228 +1,217 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/tracker.h"
 
-#include "kernels/core/delay_profile.h"
-
-#include <cmath>
-#include <numeric>
+#include <algorithm>
+#include <utility>
 
 namespace gr::blindchan {
 namespace {
 
-// Blocks per update of the channel. Fewer would follow faster fading, at more cost and noise.
-constexpr int update_blocks = 16;
-constexpr int updates_per_review = 8;
-// Above this share of blind_error() a lock ends.
-constexpr float unlock_share = 0.75F;
-
-// A BPSK header among QPSK blocks fits two of the points, at a gain that is not the channel's.
-bool lie_on_a_line(const block_format& format, const complex_vector& decisions)
-{
-    if (format.constellation().symmetry() < 4 || format.data_len() < 16 ||
-        2 * format.real_positions().size() > format.data_slots().size())
-        return false;
-    gr_complex squares = 0;
-    float power = 0;
-    for (const int slot : format.data_slots()) {
-        squares += decisions[slot] * decisions[slot];
-        power += std::norm(decisions[slot]);
-    }
-    return std::abs(squares) > 0.75F * power;
-}
+// In blocks: how often the lock, the paths' powers, and the channel's level and delay are seen to.
+constexpr int check_interval = 8;
+constexpr int profile_interval = 32;
+constexpr int review_interval = 128;
+// The natural frequency of the SCO loop, in radians per block. It settles as fast as a clock is
+// steered, and its one unknown adds no noise that could be measured.
+constexpr double delay_loop_frequency = 0.02;
+// The noise is reported after so many blocks, or when the paths have moved by a tenth of a radian.
+constexpr float report_blocks = 128;
+constexpr float report_radians = 0.1F;
+// The misfit rate has a memory of 16 blocks, so a dozen in a row stay below this, and so do the
+// sync words and headers of short packets.
+constexpr float most_misfit_rate = 0.55F;
 
 } // namespace
 
 tracker::tracker(const block_format& format, int rx, const equalizer_settings& settings)
-    : d_format(format),
+    : d_rx(rx),
       d_settings(settings),
-      d_follows_gain(settings.track && !settings.known),
-      d_follows_channel(d_follows_gain && settings.refine),
+      d_follows_channel(settings.track && settings.refine && !settings.known),
       // On single carrier a small delay is no ramp, since the band's edges overlap.
       d_follows_delay(d_follows_channel && format.is_ofdm()),
-      d_turns(std::max(1, format.constellation().symmetry() / format.symmetry())),
-      d_blind_error(blind_error(format)),
       d_transform(format, rx),
-      d_detector(format, rx),
-      d_learner(format),
-      d_writer(format),
-      d_spectrum(rx * d_format.block_len()),
-      d_slots(d_format.block_len()),
-      d_ramp(d_format.block_len()),
-      d_ramp_step(d_format.block_len())
+      d_model(format),
+      d_taps(format),
+      d_format(format),
+      d_spectrum(rx * format.block_len()),
+      d_ramp(format.block_len()),
+      d_ramp_step(format.block_len())
 {
-    if (d_follows_gain && !format.is_ofdm() && format.block_len() >= 8 * phase_smoother::shapes)
-        d_smoother.emplace(format.block_len());
 }
 
 void tracker::start(track state)
 {
+    if (&state.format.as_settings() != &d_format.as_settings())
+        d_streams.clear();
+    d_format = state.format;
+    while (d_streams.size() < state.streams.size())
+        d_streams.emplace_back(d_format, d_rx, d_settings);
     d_track = std::move(state);
+    d_noise_age = 1;
     set_channel();
     set_ramps();
+    judge_lock();
 }
 
-bool tracker::is_trusted() const
+void tracker::judge_lock()
 {
-    return is_running() && state().is_trusted && state().error < unlock_share * d_blind_error;
+    d_is_trusted =
+        state().vouched_blocks > 0 ||
+        (state().is_trusted && judge(d_format, state().evidence()) == lock_verdict::locked);
+}
+
+bool tracker::is_locked() const
+{
+    return is_trusted() && state().misfit_rate < most_misfit_rate;
+}
+
+void tracker::vouch(int blocks)
+{
+    now().vouched_blocks = blocks;
+    now().is_trusted = d_is_trusted = true;
 }
 
 void tracker::set_channel()
 {
-    const channel_state& channel = state().channel.state;
-    d_detector.set_channel(channel);
-    if (!d_settings.equal_gain && (!d_settings.zero_forcing || d_format.is_ofdm()))
-        d_output_combiner.reset();
-    else if (!d_output_combiner)
-        d_output_combiner.emplace(d_format);
-    if (d_output_combiner)
-        d_output_combiner->set_channel(channel, d_settings.equal_gain, d_settings.zero_forcing);
-    d_writer.set_variance(
-        (d_output_combiner ? *d_output_combiner : d_detector.weights()).variance(),
-        d_settings.zero_forcing);
+    channel_list others;
+    for (std::size_t index = 0; index < d_streams.size(); ++index) {
+        others.clear();
+        for (const stream_track& other : state().streams)
+            if (&other != &state().streams[index])
+                others.push_back(&other.channel);
+        d_streams[index].set_channel(state().streams[index].channel, others);
+    }
+    if (d_noise_age >= 1)
+        report_noise();
+}
+
+void tracker::report_noise()
+{
+    std::vector<std::vector<float>> variances;
+    for (const stream_equalizer& stream : d_streams)
+        variances.push_back(stream.variances());
+    d_noise = std::make_shared<decltype(variances)>(std::move(variances));
+    d_noise_age = 0;
 }
 
 void tracker::set_ramps()
 {
     if (!d_follows_delay)
         return;
-    delay_ramp(d_ramp.data(), d_format.block_len(),
-               -now().delay - now().delay_rate * now().since_update);
+    delay_ramp(d_ramp.data(), d_format.block_len(), -now().delay);
     delay_ramp(d_ramp_step.data(), d_format.block_len(), -now().delay_rate);
 }
 
 void tracker::reverse()
 {
-    now().delay += 2 * now().delay_rate * now().since_update;
     now().delay_rate = -now().delay_rate;
-    now().loop.reverse();
+    for (stream_track& stream : now().streams) {
+        stream.loop.reverse();
+        stream.taps.reverse();
+    }
     set_ramps();
     advance();
 }
 
-verdict tracker::examine(const antenna_samples& samples, std::size_t block)
+block_fit
+tracker::examine(const antenna_samples& samples, std::size_t block, const gr_complex* known)
 {
-    const std::size_t bins = d_slots.size();
-    d_transform(d_spectrum.data(), samples, block, now().channel.state.window);
+    const std::size_t bins = d_ramp.size();
+    d_transform(d_spectrum.data(), samples, block, state().streams[0].channel.window);
     for (std::size_t start = 0; d_follows_delay && start < d_spectrum.size(); start += bins)
         multiply(&d_spectrum[start], &d_spectrum[start], d_ramp.data(), bins);
-    d_detector.load(d_spectrum.data());
-
-    const decision_sums sums = d_detector.decide(now().loop.gain());
-    d_is_finite = std::isfinite(sums.received);
-    d_has_jumped = false;
-    d_reading = d_follows_gain ? sums.gain() : 1;
-    d_error = sums.error(d_reading);
-    if (!d_is_finite || !(sums.received > 1e-10F) || !std::isfinite(d_error)) {
-        d_error = 4 * d_blind_error;
-        return d_verdict = verdict::bad;
-    }
-    if (std::norm(d_reading - 1.0F) > 0.1F && lie_on_a_line(d_format, d_detector.decisions())) {
-        d_error = 4 * d_blind_error;
-        return d_verdict = verdict::bad;
-    }
-    const float usable = std::max(bad_block_share * d_blind_error, 1.6F * now().error);
-    const float usual = std::min(usable, 6 * now().error + 0.01F * d_blind_error);
-    if (d_follows_gain && (d_error > usual || std::abs(sums.decided - 1) > 0.5F))
-        seek_gain(sums.received, 4 * usual);
-    // A far gain that also fits poorly is no step, and following it could slip the phase.
-    const bool is_steady = d_has_jumped || std::norm(d_reading - 1.0F) < 0.1F;
-    return d_verdict = d_error <= usual                 ? verdict::good
-                       : d_error <= usable && is_steady ? verdict::doubtful
-                                                        : verdict::bad;
+    d_fit = block_fit::good;
+    // Seeking a gain is costly, so without a lock only some blocks get it.
+    const bool may_jump = is_locked() || (d_is_trusted && state().blocks % 2 == 0);
+    for (std::size_t index = 0; index < d_streams.size(); ++index)
+        d_fit = std::max(d_fit, d_streams[index].examine(state().streams[index], d_spectrum.data(),
+                                                         known, may_jump));
+    return d_fit;
 }
 
-// After a step in gain or phase the decisions are wrong, and so is the gain that they suggest.
-void tracker::seek_gain(float received_power, float most_error)
+float tracker::error() const
 {
-    const float level = std::sqrt(received_power / (1 + now().error));
-    const double period = two_pi / d_format.constellation().symmetry();
-    float bar = std::min({0.5F * d_error, lock_share * d_blind_error, most_error});
-    for (int turn = 0; turn < d_turns; ++turn)
-        for (const double offset : {0.0, -0.3, 0.3}) {
-            gr_complex reading = level * phasor((turn + offset) * period);
-            float error = INFINITY;
-            for (int step = 0; step < 3; ++step) {
-                const decision_sums sums = d_detector.decide(now().loop.gain() * reading);
-                error = sums.error(sums.gain());
-                reading *= sums.gain();
-            }
-            if (error < bar && !lie_on_a_line(d_format, d_detector.decisions())) {
-                bar = 0.7F * error;
-                d_error = error;
-                d_reading = reading;
-                d_has_jumped = true;
-            }
-        }
-    d_detector.decide(now().loop.gain() * d_reading);
+    float sum = 0;
+    for (const stream_equalizer& stream : d_streams)
+        sum += stream.error();
+    return sum / static_cast<float>(d_streams.size());
 }
 
-void tracker::accept(gr_complex* symbols, const antenna_samples& samples, std::size_t block)
+void tracker::accept(gr_complex* symbols,
+                     std::size_t stride,
+                     const antenna_samples& samples,
+                     std::size_t block)
 {
     track& state = now();
-    const bool is_usable = d_verdict != verdict::bad;
-    state.bad_share += ((is_usable ? 0.0F : 1.0F) - state.bad_share) / 8;
-    if (is_usable)
-        state.error += (d_error - state.error) / 16;
-    if (is_usable && d_has_jumped)
-        state.loop.jump(d_reading);
-    else if (is_usable && d_follows_gain)
-        state.loop.correct(d_reading, d_detector.gain_noise(state.error));
-    write(symbols);
-
+    const bool is_usable = d_fit != block_fit::misfit;
+    state.misfit_rate += ((is_usable ? 0.0F : 1.0F) - state.misfit_rate) / 16;
+    for (std::size_t index = 0; index < d_streams.size(); ++index) {
+        if (is_usable)
+            d_streams[index].follow(state.streams[index]);
+        d_streams[index].write(symbols + index * stride, state.streams[index], is_usable);
+    }
     if (is_usable && d_follows_channel) {
-        d_detector.learn(state.loop.gain(), state.fresh);
-        if (state.since_update % 4 == 0)
+        learn();
+        if (state.blocks % 4 == 0)
             state.leakage.add(samples, block);
-        if (state.since_update == 0 && d_turns > 1)
-            check_turn();
+    }
+    if (is_usable && state.blocks % check_interval == 0) {
+        for (std::size_t index = 0; index < d_streams.size(); ++index)
+            d_streams[index].check(state.streams[index]);
+        judge_lock();
     }
     advance();
 }
 
-void tracker::write(gr_complex* symbols)
+void tracker::learn()
 {
-    if (!d_is_finite) {
-        std::fill_n(symbols, d_format.data_len(), 0);
-        return;
-    }
-    const gr_complex* slots = d_detector.values().data();
-    const gr_complex gain = now().loop.gain();
-    const bool smooths = d_smoother && d_verdict != verdict::bad;
-    if (smooths)
-        d_smoother->measure(slots, gain, d_detector.decisions().data(), now().error,
-                            now().phase_scatter);
-    if (d_output_combiner) {
-        (*d_output_combiner)(d_slots.data(), d_spectrum.data());
-        slots = d_slots.data();
-    }
-    if (smooths) {
-        d_smoother->undo(d_slots.data(), slots);
-        slots = d_slots.data();
-    }
-    d_writer(symbols, slots, inverse(gain));
-}
+    std::vector<stream_track>& streams = now().streams;
+    if (streams.size() == 1)
+        return d_streams[0].detector().learn(streams[0].loop.gain(), streams[0].fresh);
 
-// In noise, a slip that only a few real symbols or pilots show hardly raises a block's error.
-void tracker::check_turn()
-{
-    track& state = now();
-    const gr_complex turn = phasor(two_pi / d_format.constellation().symmetry());
-    const float gained = d_detector.decide(state.loop.gain()).error() -
-                         d_detector.decide(state.loop.gain() * turn).error();
-    state.turn_evidence = std::max(
-        0.0F, state.turn_evidence + gained * d_format.active_bins().size() / (state.error + 1e-4F));
-    if (state.turn_evidence > 30) {
-        state.loop.jump(turn);
-        state.turn_evidence = 0;
+    // Each transmitter is seen with the others' expected signals taken out.
+    const std::size_t bins = d_ramp.size();
+    complex_vector residual = d_spectrum;
+    std::vector<complex_vector> arrivals(streams.size(), complex_vector(residual.size()));
+    for (std::size_t index = 0; index < streams.size(); ++index) {
+        stream_track& stream = streams[index];
+        complex_vector& arrival = arrivals[index];
+        const complex_vector& sent =
+            d_streams[index].detector().expect(stream.loop.gain(), stream.fresh);
+        for (std::size_t start = 0; start < arrival.size(); start += bins)
+            multiply(&arrival[start], &stream.channel.response[start], sent.data(), bins);
+        scale(arrival.data(), arrival.data(), stream.loop.gain(), arrival.size());
+        add_scaled(residual.data(), arrival.data(), -1, arrival.size());
+    }
+    for (std::size_t index = 0; index < streams.size(); ++index) {
+        add_scaled(arrivals[index].data(), residual.data(), 1, residual.size());
+        d_streams[index].detector().observe(arrivals[index].data(), streams[index].loop.gain(),
+                                            streams[index].fresh);
     }
 }
 
 void tracker::advance()
 {
-    now().loop.advance();
-    if (!d_follows_channel)
+    track& state = now();
+    ++state.blocks;
+    if (state.vouched_blocks > 0 && --state.vouched_blocks == 0)
+        judge_lock();
+    for (stream_track& stream : state.streams)
+        stream.loop.advance();
+    d_noise_age += 1 / report_blocks;
+    if (!d_follows_channel) {
+        if (d_noise_age >= 1)
+            report_noise();
         return;
-    if (++now().since_update == update_blocks)
+    }
+    d_noise_age += state.streams[0].taps.doppler / report_radians;
+    state.delay += state.delay_rate;
+    const bool is_due = std::any_of(state.streams.begin(), state.streams.end(),
+                                    [&state](const stream_track& stream) {
+                                        return state.since_update + 1 >= stream.taps.interval;
+                                    });
+    ++state.since_update;
+    if (is_due)
         update();
     else if (d_follows_delay)
         multiply(d_ramp.data(), d_ramp.data(), d_ramp_step.data(), d_ramp.size());
@@ -231,25 +220,40 @@ void tracker::advance()
 void tracker::update()
 {
     track& state = now();
-    channel_state& channel = state.channel.state;
-    state.delay += state.delay_rate * state.since_update;
-    state.since_update = 0;
-    if (2 * state.fresh.blocks >= update_blocks) {
-        d_detector.complete(state.fresh);
-        if (d_follows_delay)
-            state.delay_rate +=
-                0.15 / update_blocks * d_learner.delay_of(state.fresh, channel).delay;
-        const std::vector<float>& noise = d_detector.noise_left(state.fresh, channel.response);
-        for (std::size_t antenna = 0; antenna < noise.size(); ++antenna)
-            channel.noise[antenna] += 0.3F * (noise[antenna] - channel.noise[antenna]);
-        d_detector.learn_colour(channel, state.fresh, 0.15F);
-        channel.error = state.error;
-        d_learner.follow(state.channel, state.fresh);
-        if (++state.updates % updates_per_review == 0)
-            review();
-        set_channel();
+    const int elapsed = std::exchange(state.since_update, 0);
+    const auto has_passed = [&](int interval) {
+        return static_cast<int>(state.blocks % interval) < elapsed;
+    };
+    double late = 0;
+    for (std::size_t index = 0; index < d_streams.size(); ++index) {
+        stream_track& stream = state.streams[index];
+        channel_state& channel = stream.channel;
+        bin_sums& fresh = stream.fresh;
+        if (fresh.blocks > 0) {
+            const block_detector& detector = d_streams[index].detector();
+            detector.complete(fresh);
+            if (d_follows_delay)
+                late += fresh.blocks * d_model.delay_of(fresh, channel).delay /
+                        static_cast<double>(d_streams.size());
+            // The noise has a memory of 50 blocks, and each subcarrier's share of it 100.
+            const std::vector<float> noise = detector.noise_left(fresh, channel.response);
+            for (std::size_t antenna = 0; antenna < noise.size(); ++antenna)
+                channel.noise[antenna] +=
+                    fresh.blocks / 50 * (noise[antenna] - channel.noise[antenna]);
+            detector.learn_colour(channel, fresh, fresh.blocks / 100);
+            channel.error = stream.error;
+        }
+        stream.taps.interval = elapsed;
+        d_taps.update(stream.taps, channel, fresh);
+        if (has_passed(profile_interval))
+            d_taps.review(stream.taps, channel, 0.35F);
+        fresh.clear();
     }
-    state.fresh.clear();
+    state.delay += 1.4 * delay_loop_frequency * late;
+    state.delay_rate += delay_loop_frequency * delay_loop_frequency * late;
+    if (has_passed(review_interval))
+        review();
+    set_channel();
     set_ramps();
 }
 
@@ -257,18 +261,32 @@ void tracker::update()
 void tracker::review()
 {
     track& state = now();
-    channel_state& channel = state.channel.state;
-    const float level = std::abs(state.loop.gain());
-    d_learner.transform(state.channel, level, state.delay);
-    state.loop.jump(1 / level);
+    channel_state all; // the guard sees every transmitter at once
+    for (stream_track& stream : state.streams) {
+        const float level = std::abs(stream.loop.gain());
+        d_taps.transform(stream.taps, stream.channel, level, state.delay);
+        stream.loop.jump(1 / level);
+        all.response.insert(all.response.end(), stream.channel.response.begin(),
+                            stream.channel.response.end());
+    }
     state.delay = 0;
+    all.noise = state.streams[0].channel.noise;
+    all.window = state.streams[0].channel.window;
 
     // A few lost samples shift single carrier symbols, which still decide well.
-    const int missing = d_learner.missing_delay(channel, state.leakage);
-    if (missing != 0 && missing == state.suspected_delay)
-        d_learner.transform(state.channel, 1, missing);
-    state.suspected_delay = missing;
-    channel.window = d_learner.best_window(channel, state.leakage);
+    const int missing = d_model.missing_delay(all, state.leakage);
+    const int shift =
+        missing == std::exchange(state.suspected_delay, missing) && state.vouched_blocks == 0
+            ? missing
+            : 0;
+    if (shift != 0)
+        delay_response(all.response, d_format.block_len(), shift);
+    const body_window window = d_model.best_window(all, state.leakage);
+    for (stream_track& stream : state.streams) {
+        if (shift != 0)
+            d_taps.transform(stream.taps, stream.channel, 1, shift);
+        stream.channel.window = window;
+    }
     state.leakage.clear();
 }
 

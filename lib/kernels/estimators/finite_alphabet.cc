@@ -2,8 +2,8 @@
 // An OFDM channel from the constellation alone. It needs about a dozen blocks, and unlike the
 // second-order methods it sees a filter that all antennas share.
 #include "kernels/core/require.h"
-#include "kernels/decision/alphabet_search.h"
-#include "kernels/decision/stretch_fit.h"
+#include "kernels/equalizer/window_fit.h"
+#include "kernels/estimators/alphabet_search.h"
 #include "kernels/estimators/methods.h"
 
 #include <numeric>
@@ -40,7 +40,7 @@ private:
     channel_estimate do_solve() override
     {
         d_held.keep_last(kept_blocks);
-        const stretch blocks = d_held.strong_stretch().last(searched_blocks);
+        const block_range blocks = d_held.strong_run().last(searched_blocks);
         channel_estimate estimate;
         estimate.order = max_order();
         estimate.taps.resize(static_cast<std::size_t>(rx()) * (max_order() + 1));
@@ -48,20 +48,20 @@ private:
         if (blocks.count == 0)
             return estimate;
 
-        stretch_fit fitter(format(), d_held.samples(), blocks, {});
+        window_fit fitter(format(), d_held.samples(), blocks, {});
         const alphabet_search_result found =
             search_alphabet(format(), fitter.spectra(), max_order());
-        const stretch_channel fit = fitter.from(found.response, found.noise);
-        const std::vector<float>& noise = fit.channel.state.noise;
+        const window_channel fit = fitter.from(found.response, found.noise);
+        const std::vector<float>& noise = fit.state.noise;
         short_channel channel;
         channel_fit(format().block_len(), max_order() + 1).improve(channel, fit.sums, noise, 100);
         for (int antenna = 0; antenna < rx(); ++antenna)
             scale(&estimate.taps[antenna * (max_order() + 1)],
-                  &channel.taps[antenna * format().block_len()], fit.middle_gain(),
+                  &channel.taps[antenna * format().block_len()], fit.gains[fit.gains.size() / 2],
                   max_order() + 1);
         estimate.noise_variance = std::accumulate(noise.begin(), noise.end(), 0.0) /
-                                  (rx() * fit.channel.state.window.folding(format()));
-        estimate.quality = std::max(0.0F, 1 - fit.error / blind_error(format()));
+                                  (rx() * fit.state.window.folding(format()));
+        estimate.quality = std::max(0.0F, 1 - fit.evidence.error / blind_error(format()));
         return estimate;
     }
 

@@ -1,19 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/receiver/sample_receiver.h"
 
+#include "kernels/receiver/block_receiver.h"
+
 #include <algorithm>
 #include <utility>
 
 namespace gr::blindchan {
 namespace {
 
-// A timing that gives no decisions in three windows is sought anew, each time after twice as many
-// blocks.
-constexpr std::uint64_t first_patience = 768;
-constexpr std::uint64_t most_patience = 1 << 16;
+// A timing that gives no data in three windows is sought anew, each time after twice as many.
+constexpr std::uint64_t patience_windows = 3;
+constexpr int most_doublings = 6;
 // That is checked at fixed places in the input, so that the scheduler's cuts do not show.
 constexpr std::uint64_t checkpoint_samples = 8192;
-// Decisions that stop for longer than the equalizer verifies may mean a retune.
+// Data that stop for this long may mean a retune.
 constexpr std::uint64_t retune_blocks = 64;
 // Far below the noise of any radio, at any scale.
 constexpr double silent_db = -200;
@@ -29,10 +30,12 @@ sample_receiver::sample_receiver(const block_format& format,
                                  sample_receiver::listener& output)
     : d_output(output),
       d_synchronizer(format, timing),
-      d_equalizer(format, d_synchronizer.streams(), equalizing, method),
-      d_patience(first_patience)
+      d_equalizer(
+          std::make_unique<block_receiver>(format, d_synchronizer.streams(), equalizing, method))
 {
 }
+
+sample_receiver::~sample_receiver() = default;
 
 void sample_receiver::push(const antenna_samples& samples, std::size_t count)
 {
@@ -53,8 +56,13 @@ void sample_receiver::push(const antenna_samples& samples, std::size_t count)
 
 void sample_receiver::checkpoint()
 {
-    if (d_burst && d_blocks > d_fruitful_at + d_patience) {
-        d_patience = std::min(2 * d_patience, most_patience);
+    if (d_equalizer->state() == receiver_state::tracking)
+        d_fruitless_timings = 0;
+    const std::uint64_t patience =
+        patience_windows * std::max<std::uint64_t>(d_equalizer->window(), 256)
+        << d_fruitless_timings;
+    if (d_first_sample && d_equalizer->blocks_since_data() > patience) {
+        d_fruitless_timings = std::min(d_fruitless_timings + 1, most_doublings);
         restart();
     }
     d_output.on_checkpoint();
@@ -72,9 +80,35 @@ void sample_receiver::finish()
     d_ended_in_lock = before.locked || d_synchronizer.status().locks > before.locks;
 }
 
+void sample_receiver::remember(std::size_t blocks)
+{
+    d_equalizer->remember(blocks);
+}
+
+void sample_receiver::vouch()
+{
+    d_equalizer->vouch(d_output);
+}
+
+bool sample_receiver::learn(const known_symbols& known)
+{
+    return d_equalizer->learn(known, d_output);
+}
+
+std::optional<equalized_blocks>
+sample_receiver::equalize_again(const known_symbols& known, std::uint64_t first, std::size_t count)
+{
+    return d_equalizer->equalize_again(known, first, count);
+}
+
+std::optional<channel_estimate> sample_receiver::channel() const
+{
+    return d_equalizer->channel();
+}
+
 link_status sample_receiver::status() const
 {
-    link_status now{"locked", "", d_synchronizer.status(), d_equalizer.status()};
+    link_status now{"locked", "", d_synchronizer.status(), d_equalizer->status()};
     if (!now.sync.locked && !d_ended_in_lock) {
         now.stage = now.sync.level_db < silent_db ? "signal" : "timing";
         now.failure = now.sync.failure;
@@ -87,94 +121,55 @@ link_status sample_receiver::status() const
 
 burst_status sample_receiver::current_burst() const
 {
-    burst_status burst = d_burst.value_or(burst_status{});
+    burst_status burst = d_equalizer->burst();
     const sync_status timing = d_synchronizer.status();
-    const equalizer_status symbols = d_equalizer.status();
+    burst.first_sample = d_first_sample.value_or(0);
     burst.frequency_offset = timing.frequency_offset;
     burst.clock_offset = timing.clock_offset;
-    burst.data_blocks = symbols.locked_blocks - burst.data_blocks;
-    burst.locked = 2 * burst.data_blocks > burst.blocks;
-    burst.failure = burst.locked ? "" : symbols.failure;
-    burst.constellation = d_equalizer.format().constellation().name();
-    burst.start = symbols.start;
-    burst.snr_db = symbols.snr_db;
-    burst.mer_db = symbols.mer_db;
     return burst;
 }
 
 std::vector<burst_status> sample_receiver::bursts() const
 {
     std::vector<burst_status> all(d_bursts.begin(), d_bursts.end());
-    if (d_burst)
+    if (d_first_sample)
         all.push_back(current_burst());
     return all;
 }
 
 void sample_receiver::on_lock(const sync_status& timing)
 {
-    d_fruitful_at = d_blocks;
-    d_was_decoding = false;
-    d_burst.emplace();
-    d_burst->first_sample = timing.first_sample;
-    d_burst->first_block = d_blocks;
-    d_burst->data_blocks = d_locked_blocks;
+    d_first_sample = timing.first_sample;
+    d_equalizer->begin_burst();
+    d_equalizer->refuse(timing.band_mismatch);
     d_output.on_burst_start(timing);
 }
 
 void sample_receiver::on_blocks(const antenna_samples& streams, std::size_t blocks)
 {
     d_output.on_aligned(blocks);
-    const std::size_t length = d_equalizer.format().total_len();
+    const std::size_t length = d_equalizer->format().total_len();
     const std::size_t kept = std::max<std::size_t>(8, recent_samples / length) * length;
     if (d_recent.size() >= 8 * kept)
         d_recent.erase(d_recent.begin(), d_recent.end() - static_cast<std::ptrdiff_t>(kept));
     d_recent.insert(d_recent.end(), streams[0], streams[0] + blocks * length);
 
     d_blocks += blocks;
-    d_equalizer.push(streams, blocks, *this);
-    note_decisions();
-    if (d_was_decoding && d_blocks > d_fruitful_at + retune_blocks) {
-        d_was_decoding = false;
+    d_equalizer->push(streams, blocks, d_output);
+    const std::uint64_t waited = d_equalizer->blocks_since_data();
+    if (d_equalizer->state() == receiver_state::reacquiring && waited > retune_blocks &&
+        waited <= retune_blocks + blocks)
         d_synchronizer.doubt_frequency();
-    }
 }
 
 void sample_receiver::on_loss()
 {
-    d_equalizer.finish(*this);
-    note_decisions();
+    d_equalizer->finish(d_output);
     if (d_bursts.size() == kept_bursts)
         d_bursts.pop_front();
     d_bursts.push_back(current_burst());
-    d_burst.reset();
+    d_first_sample.reset();
     d_output.on_burst_end(d_bursts.back());
-}
-
-void sample_receiver::note_decisions()
-{
-    const std::uint64_t locked_blocks = d_equalizer.status().locked_blocks;
-    if (std::exchange(d_locked_blocks, locked_blocks) == locked_blocks)
-        return;
-    d_fruitful_at = d_blocks;
-    d_patience = first_patience;
-    d_was_decoding = true;
-}
-
-void sample_receiver::on_symbols(const antenna_samples& streams, std::size_t blocks)
-{
-    if (d_burst)
-        d_burst->blocks += blocks;
-    d_output.on_symbols(streams, blocks);
-}
-
-void sample_receiver::on_noise(const std::vector<float>& variances)
-{
-    d_output.on_noise(variances);
-}
-
-void sample_receiver::on_data(bool is_data, const std::string& constellation)
-{
-    d_output.on_data(is_data, constellation);
 }
 
 } // namespace gr::blindchan

@@ -3,6 +3,8 @@
 
 #include <gnuradio/blindchan/link_status.h>
 
+#include "kernels/receiver/known_symbols.h"
+
 #include <deque>
 
 namespace gr::blindchan {
@@ -11,7 +13,7 @@ namespace gr::blindchan {
  * A radio's samples to data symbols: the synchronizer, and the equalizer with its estimator. Every
  * block of a burst comes out, locked or not. Nothing depends on how the input is cut.
  */
-class sample_receiver : private synchronizer::listener, private equalizer::listener {
+class sample_receiver : private synchronizer::listener {
 public:
     class listener : public equalizer::listener {
     public:
@@ -19,7 +21,7 @@ public:
         virtual void on_burst_start(const sync_status& /*timing*/) {}
         /*! So many blocks enter the equalizer, from timing().position() and number blocks(). */
         virtual void on_aligned(std::size_t /*blocks*/) {}
-        /*! Comes after the burst's last symbols. */
+        /*! Comes after the burst's last symbols. equalize_again() still works. */
         virtual void on_burst_end(const burst_status& /*burst*/) {}
         /*! Comes at fixed places in the input, some thousand samples apart. */
         virtual void on_checkpoint() {}
@@ -32,14 +34,30 @@ public:
                     const equalizer_settings& equalizing,
                     listener& output);
 
+    ~sample_receiver() override;
+
     void push(const antenna_samples& samples, std::size_t count);
     /*! Samples were lost: puts out what is held, and searches anew. */
     void restart();
     /*! The stream has ended: puts out what is held. */
     void finish();
 
+    // A decoder's feedback. Call these between push() calls, or from on_checkpoint(). Blocks are
+    // counted in the output, over all bursts.
+
+    /*! Keeps so many of a burst's newest blocks, for learn() and equalize_again(). */
+    void remember(std::size_t blocks);
+    /*! Packets pass their check, so this is a lock at any MER. Call it again as more pass. */
+    void vouch();
+    /*! The same, and the track starts anew from these symbols, in their phase. False if it cannot.
+     */
+    bool learn(const known_symbols& known);
+    /*! Remembered blocks as the channel of these symbols equalizes them. It changes nothing. */
+    std::optional<equalized_blocks>
+    equalize_again(const known_symbols& known, std::uint64_t first, std::size_t count);
+
     link_status status() const;
-    std::optional<channel_estimate> channel() const { return d_equalizer.channel(); }
+    std::optional<channel_estimate> channel() const;
     /*! The latest, with the one in progress. */
     std::vector<burst_status> bursts() const;
     /*! The first stream's samples of the latest blocks. */
@@ -54,29 +72,22 @@ private:
     void on_lock(const sync_status& timing) override;
     void on_blocks(const antenna_samples& streams, std::size_t blocks) override;
     void on_loss() override;
-    void on_symbols(const antenna_samples& streams, std::size_t blocks) override;
-    void on_noise(const std::vector<float>& variances) override;
-    void on_data(bool is_data, const std::string& constellation) override;
 
     void checkpoint();
-    void note_decisions();
+
     burst_status current_burst() const;
 
     listener& d_output;
     synchronizer d_synchronizer;
-    equalizer d_equalizer;
+    std::unique_ptr<block_receiver> d_equalizer;
     antenna_samples d_antennas;
     std::vector<gr_complex> d_recent;
-    std::optional<burst_status> d_burst;
+    std::optional<std::int64_t> d_first_sample; // of the burst in progress
     std::deque<burst_status> d_bursts;
-    bool d_is_data = false;
 
     std::uint64_t d_samples = 0;
     std::uint64_t d_blocks = 0;
-    std::uint64_t d_locked_blocks = 0;
-    std::uint64_t d_fruitful_at = 0;
-    std::uint64_t d_patience;
-    bool d_was_decoding = false;
+    int d_fruitless_timings = 0;
     bool d_ended_in_lock = false;
 };
 

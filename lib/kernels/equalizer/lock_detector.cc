@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/lock_detector.h"
+
+#include "kernels/core/require.h"
+
+#include <algorithm>
+#include <cmath>
+#include <iomanip>
+
+namespace gr::blindchan {
+
+float blind_error(const block_format& format)
+{
+    float amplitude = 1;
+    if (!format.is_ofdm()) {
+        std::vector<float> amplitudes = format.precoder();
+        const auto median = amplitudes.begin() + static_cast<long>(amplitudes.size() / 2);
+        std::nth_element(amplitudes.begin(), median, amplitudes.end());
+        amplitude = *median;
+    }
+    const float spacing = format.constellation().min_distance() * amplitude;
+    return spacing * spacing / 6;
+}
+
+bool is_noise_like(const block_format& format, error_shape shape)
+{
+    // Noise gives a larger ratio once in 200 single blocks of 52 symbols, and a ring of random
+    // phase that passes for QPSK or 8PSK gives over 3.
+    constexpr float most_ratio = 2.2F;
+    // Phase noise may stretch them to a third of what values anywhere between two points have.
+    const float harmless = blind_error(format) / 6;
+    const auto [smaller, larger] = std::minmax(shape.radial, shape.tangential);
+    return larger <= std::max(most_ratio * smaller, harmless);
+}
+
+// A linear fit would leave 1 - x of the noise. Choosing the decisions as well leaves about the
+// fourth power of that.
+float overfit_margin(float unknowns_per_symbol)
+{
+    return std::pow(std::max(0.0F, 1 - unknowns_per_symbol), 4.0F);
+}
+
+lock_verdict judge(const block_format& format, const lock_evidence& evidence)
+{
+    const float most = lock_share * blind_error(format);
+    if (!(evidence.margin > 1e-4F))
+        return lock_verdict::too_few_symbols;
+    if (!evidence.fills_constellation && evidence.error < most)
+        return lock_verdict::part_of_constellation;
+    if (!(evidence.error < most * evidence.margin) || !evidence.fills_constellation)
+        return lock_verdict::too_noisy;
+    return is_noise_like(format, evidence.shape) ? lock_verdict::locked
+                                                 : lock_verdict::between_points;
+}
+
+std::string lock_failure(const block_format& format, const lock_evidence& evidence)
+{
+    const std::string name = "the constellation '" + format.constellation().name() + "'";
+    const auto mer_db = [](float error) { return -100 * std::log10(std::min(error, 1e9F)); };
+    switch (judge(format, evidence)) {
+    case lock_verdict::locked:
+        break;
+    case lock_verdict::too_few_symbols:
+        return concatenate("blocks with ", format.active_bins().size(),
+                           " subcarriers in use are too few to prove that they fit ", name,
+                           "; give more blocks, and list every subcarrier, not their count");
+    case lock_verdict::too_noisy:
+        // Rounded apart, so that the first figure is always the lower.
+        return concatenate(
+            std::fixed, std::setprecision(1), "the symbols do not fit ", name, " (MER ",
+            std::floor(mer_db(evidence.error)) / 10, " dB, and a lock needs ",
+            std::ceil(mer_db(lock_share * blind_error(format) * std::min(evidence.margin, 1.0F))) /
+                10,
+            "); check the format and the carriers, or raise the SNR");
+    case lock_verdict::between_points:
+        return "the symbols do not fit " + name +
+               ": they lie between its points, and not as noise would put them; check the "
+               "constellation, or the phase noise";
+    case lock_verdict::part_of_constellation:
+        return "the symbols use only part of " + name +
+               "; choose a smaller one, or scramble the data";
+    }
+    return "";
+}
+
+repeat_count::repeat_count(const block_format& format) : d_format(format)
+{
+    for (const int slot : format.data_slots())
+        d_chance += 1.0 / static_cast<double>(format.slot_alphabet(slot)->points().size() *
+                                              format.data_len());
+}
+
+void repeat_count::add(const complex_vector& decisions)
+{
+    constexpr std::size_t neighbours = 4;
+    const auto compare = [this](pairs& sums, const gr_complex* a, const gr_complex* b,
+                                std::size_t count) {
+        int equal = 0;
+        for (std::size_t i = 0; i < count; ++i)
+            equal += static_cast<int>(a[i].real() == b[i].real()) &
+                     static_cast<int>(a[i].imag() == b[i].imag());
+        sums.equal += equal;
+        sums.expected += d_chance * static_cast<double>(count);
+    };
+    complex_vector data;
+    for (const int slot : d_format.data_slots())
+        data.push_back(decisions[slot]);
+    for (std::size_t lag = 1; lag <= neighbours && lag < data.size(); ++lag)
+        compare(d_within_blocks, data.data(), &data[lag], data.size() - lag);
+    for (const complex_vector& earlier : d_last)
+        compare(d_across_blocks, data.data(), earlier.data(), data.size());
+    if (d_last.size() == neighbours)
+        d_last.pop_front();
+    d_last.push_back(std::move(data));
+}
+
+// Half of the points would double the repeats, and faded subcarriers add some at the corners. The
+// bar lies between, and three deviations up.
+bool repeat_count::is_plausible() const
+{
+    const auto is_few = [](pairs sums) {
+        return sums.equal <= 1.55 * sums.expected + 3 * std::sqrt(sums.expected);
+    };
+    return is_few(d_across_blocks) && is_few(d_within_blocks);
+}
+
+} // namespace gr::blindchan

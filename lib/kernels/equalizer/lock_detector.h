@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindchan/block_format.h>
+
+#include "kernels/core/vector_math.h"
+
+#include <deque>
+
+namespace gr::blindchan {
+
+/*! The decision error of values that lie anywhere between the points: that of no lock at all. */
+float blind_error(const block_format& format);
+/*!
+ * Decisions count as locked below this share of it: from 6 dB with QPSK, 13 dB with 16QAM. The next
+ * larger QAM, without any noise, leaves 0.75.
+ */
+constexpr float lock_share = 0.64F;
+/*! Above this share of it, a single block is of no use. */
+constexpr float misfit_share = 0.9F;
+
+/*! The mean squared decision error along each point's radius, and across it. */
+struct error_shape {
+    float radial = 0;
+    float tangential = 0;
+};
+
+/*! All that tells a lock from a chance fit. */
+struct lock_evidence {
+    float error = INFINITY; //!< the mean squared distance of symbols from their decisions
+    error_shape shape{};
+    bool fills_constellation = true;
+    float margin = 1; //!< a factor on the most error that a lock may have
+};
+
+enum class lock_verdict {
+    locked,
+    too_few_symbols, //!< the fit has as many unknowns as there are symbols
+    too_noisy,
+    between_points, //!< the errors are small, but not those that noise makes
+    part_of_constellation,
+};
+
+lock_verdict judge(const block_format& format, const lock_evidence& evidence);
+/*! Why it is no lock, as "cause; remedy". Empty if it is one. */
+std::string lock_failure(const block_format& format, const lock_evidence& evidence);
+/*! Noise is round. Random phases or a denser PSK stretch the errors one way, and PAM the other. */
+bool is_noise_like(const block_format& format, error_shape shape);
+/*! The margin for a fit that had this share of the symbols' freedom to explain noise with. */
+float overfit_margin(float unknowns_per_symbol);
+
+/*!
+ * A smaller constellation can fit inside the one that is expected, and in several ways. Whether
+ * each subcarrier or each block then picks its own, decisions equal their neighbours too often.
+ */
+class repeat_count {
+public:
+    explicit repeat_count(const block_format& format);
+    /*! Takes [slot]. */
+    void add(const complex_vector& decisions);
+    bool is_plausible() const;
+
+private:
+    struct pairs {
+        double equal = 0;
+        double expected = 0;
+    };
+
+    const block_format& d_format;
+    double d_chance = 0;               // that two decisions are equal
+    std::deque<complex_vector> d_last; // [block][data symbol]
+    pairs d_across_blocks;
+    pairs d_within_blocks;
+};
+
+} // namespace gr::blindchan

@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/notch_resolver.h"
+
+#include "kernels/core/linear_algebra.h"
+#include "kernels/equalizer/tap_model.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::blindchan {
+namespace {
+
+// The cost grows with the cube of these, so a notch is judged from the subcarriers around it.
+constexpr int subcarriers_per_side = 28;
+constexpr std::size_t most_paths = 48;
+constexpr std::size_t most_notches = 48;
+constexpr int learning_steps = 8;
+// In nats: what another rotation must gain, the lead below which the best is in doubt, and the lag
+// from which one is not followed further.
+constexpr double margin = 2;
+constexpr double proof = 6;
+constexpr double hopeless = 40;
+// Decisions hold a subcarrier's phase while noise blurs the points by less than this: 2 dB on QPSK.
+constexpr double most_blur = 3.3;
+// A gain's variance grows with the exponential of this much of the blur: the best of 0.3 to 2 in
+// rooms.
+constexpr double blur_cost = 0.4;
+// The share of a real channel's power that no set of paths explains.
+constexpr double model_error = 1e-4;
+
+// Sparse Bayesian learning (Tipping) of the power at each delay.
+class path_model {
+public:
+    path_model(const complex_matrix& paths, complex_matrix gains)
+        : d_paths(paths), d_gains(std::move(gains)), d_powers(paths.cols())
+    {
+        const complex_matrix matched = product(paths, d_gains, form::adjoint);
+        for (Eigen::Index path = 0; path < paths.cols(); ++path)
+            d_powers[path] = matched.row(path).squaredNorm() /
+                             (2.0 * matched.cols() * std::pow(paths.col(path).squaredNorm(), 2));
+    }
+
+    /*! The negative log likelihood of the gains, whose errors have unit variance. */
+    double cost() const { return d_cost; }
+    /*! The paths' most likely gains. */
+    const complex_matrix& amplitudes() const { return d_amplitudes; }
+
+    void learn()
+    {
+        complex_matrix weighted = d_paths;
+        for (Eigen::Index path = 0; path < d_paths.cols(); ++path)
+            weighted.col(path) *= std::sqrt(d_powers[path]);
+        const complex_matrix factor = loaded_cholesky(outer_products(weighted), 1);
+        complex_matrix paths = d_paths;
+        complex_matrix gains = d_gains;
+        solve_triangular(factor, paths, form::plain);
+        solve_triangular(factor, gains, form::plain);
+        const auto antennas = static_cast<double>(gains.cols());
+        d_cost = gains.squaredNorm() + 2 * antennas * factor.diagonal().real().array().log().sum();
+        d_amplitudes = product(paths, gains, form::adjoint);
+        for (Eigen::Index path = 0; path < d_paths.cols(); ++path) {
+            const double growth =
+                d_amplitudes.row(path).squaredNorm() / (antennas * paths.col(path).squaredNorm());
+            d_amplitudes.row(path) *= d_powers[path];
+            d_powers[path] *= growth;
+        }
+    }
+
+private:
+    const complex_matrix& d_paths;
+    complex_matrix d_gains;
+    complex_matrix d_amplitudes;
+    std::vector<double> d_powers;
+    double d_cost = 0;
+};
+
+struct choice {
+    int rotation;
+    double lead; // over the next best, in nats
+    complex_matrix amplitudes;
+};
+
+// Of the models that differ by a rotation of the rows from `first` on.
+choice
+best_rotation(const complex_matrix& paths, complex_matrix gains, Eigen::Index first, int rotations)
+{
+    std::vector<path_model> models;
+    for (int rotation = 0; rotation < rotations; ++rotation) {
+        models.emplace_back(paths, gains);
+        gains.bottomRows(gains.rows() - first) *= std::polar(1.0, two_pi / rotations);
+    }
+    const auto cost = [&](int rotation) {
+        return models[rotation].cost() + (rotation == 0 ? 0 : margin);
+    };
+    std::vector<int> ranks(rotations);
+    std::iota(ranks.begin(), ranks.end(), 0);
+    for (int step = 0; step <= learning_steps; ++step) {
+        // A model that starts far behind may still catch up, unless it is the rotation in use.
+        const double bar = step == 0 || (step < 3 && ranks[0] != 0)
+                               ? INFINITY
+                               : cost(ranks[0]) + hopeless * std::max(1, 4 - step);
+        if (cost(ranks[1]) >= bar && ranks[0] == 0)
+            break;
+        for (int rotation = 0; rotation < rotations; ++rotation)
+            if (cost(rotation) < bar)
+                models[rotation].learn();
+        std::sort(ranks.begin(), ranks.end(), [&](int a, int b) { return cost(a) < cost(b); });
+    }
+    return {ranks[0], models[ranks[1]].cost() - models[ranks[0]].cost(),
+            models[ranks[0]].amplitudes()};
+}
+
+class resolver {
+public:
+    resolver(const block_format& format, const bin_sums& sums, channel_state& channel)
+        : d_format(format),
+          d_channel(channel),
+          d_bins(format.block_len()),
+          d_rx(static_cast<int>(channel.noise.size())),
+          d_model(format),
+          d_band(bins_across_band(format)),
+          d_seen(sums.cross)
+    {
+        const double spacing = std::pow(format.constellation().min_distance(), 2);
+        std::vector<double> snr(d_band.size(), 1e-30);
+        for (std::size_t index = 0; index < d_band.size(); ++index)
+            for (int antenna = 0; antenna < d_rx; ++antenna) {
+                const int place = antenna * d_bins + d_band[index];
+                snr[index] += std::norm(channel.response[place]) / channel.noise[antenna];
+                d_seen[place] /= sums.sent[d_band[index]] + 1e-3F;
+            }
+        const double floor =
+            model_error * std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
+        for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
+            if (const double blur = pi * pi / (snr[index] * spacing); blur < most_blur) {
+                d_strong.push_back(index);
+                d_weights.push_back(1 /
+                                    std::sqrt(std::exp(blur_cost * blur) / sums.blocks + floor));
+            }
+    }
+
+    notch_findings run()
+    {
+        const std::vector<int> notches = find_notches();
+        notch_findings found;
+        std::vector<int> unsettled;
+        // A notch is judged with the others as they stand, so a change calls for a second look.
+        for (int pass = 0; pass < (found.has_changed && notches.size() > 1 ? 2 : 1); ++pass) {
+            unsettled.clear();
+            for (const int notch : notches) {
+                const auto [has_changed, lead] = bridge(notch);
+                found.has_changed |= has_changed;
+                if (lead < proof)
+                    unsettled.push_back(notch);
+            }
+        }
+        found.doubtful = outside_largest_part(unsettled);
+        return found;
+    }
+
+private:
+    int frequency(int index) const { return wrapped(d_band[index] - d_band[0], d_bins); }
+    int width(int notch) const
+    {
+        return frequency(d_strong[notch]) - frequency(d_strong[notch - 1]);
+    }
+
+    // Each is the first strong subcarrier after a gap, in ascending frequency.
+    std::vector<int> find_notches() const
+    {
+        std::vector<int> notches;
+        for (int notch = 1; notch < static_cast<int>(d_strong.size()); ++notch) {
+            // The taps cannot bend within half of their coherence bandwidth, and two strong
+            // subcarriers hold across an empty DC.
+            const bool has_weak = d_strong[notch] > d_strong[notch - 1] + 1;
+            if (2 * width(notch) * d_model.span() > d_bins && (has_weak || width(notch) > 2))
+                notches.push_back(notch);
+        }
+        std::stable_sort(notches.begin(), notches.end(),
+                         [this](int a, int b) { return width(a) > width(b); });
+        notches.resize(std::min(notches.size(), most_notches));
+        std::sort(notches.begin(), notches.end());
+        return notches;
+    }
+
+    // Twice as dense as a band of this width can tell apart, and where the channel has most power.
+    std::vector<double> delays_for(int extent)
+    {
+        const std::vector<float> profile = d_model.profile(d_channel.response);
+        const int first = strongest_span(profile, d_model.span()) - 1;
+        const double step = std::max(0.5, 0.42 * d_bins / extent);
+        std::vector<std::pair<float, double>> places;
+        for (int index = 0; index * step < d_model.span() + 2; ++index) {
+            const double delay = first + index * step;
+            float power = 0;
+            for (auto tap = static_cast<int>(std::floor(delay - step)); tap <= delay + step; ++tap)
+                power += profile[wrapped(tap, d_bins)];
+            places.emplace_back(-power, delay);
+        }
+        std::sort(places.begin(), places.end());
+        std::vector<double> delays;
+        for (std::size_t index = 0; index < std::min(places.size(), most_paths); ++index)
+            delays.push_back(places[index].second);
+        return delays;
+    }
+
+    complex_matrix paths_at(const std::vector<int>& indices,
+                            const std::vector<double>& delays) const
+    {
+        complex_matrix paths(indices.size(), delays.size());
+        for (Eigen::Index row = 0; row < paths.rows(); ++row)
+            for (Eigen::Index path = 0; path < paths.cols(); ++path)
+                paths(row, path) =
+                    std::polar(1.0, -two_pi * frequency(indices[row]) * delays[path] / d_bins);
+        return paths;
+    }
+
+    // Pilots on both sides leave only the rotations that keep them real.
+    int rotations_at(int notch) const
+    {
+        const auto holds_pilot = [this](auto first, auto end) {
+            return std::any_of(first, end, [this](int index) {
+                return d_format.slot_alphabet(d_band[index]) != &d_format.constellation();
+            });
+        };
+        return holds_pilot(d_strong.begin() + notch, d_strong.end()) &&
+                       holds_pilot(d_strong.begin(), d_strong.begin() + notch)
+                   ? d_format.symmetry()
+                   : d_format.constellation().symmetry();
+    }
+
+    std::pair<bool, double> bridge(int notch)
+    {
+        const int rotations = rotations_at(notch);
+        if (rotations < 2)
+            return {false, INFINITY};
+        const int count = static_cast<int>(d_strong.size());
+        const int stride =
+            std::clamp(1 + width(notch) / 8, 1, std::max(1, count / (2 * subcarriers_per_side)));
+        const int all_after = (count - notch + stride - 1) / stride;
+        const int before =
+            std::min((notch + stride - 1) / stride,
+                     2 * subcarriers_per_side - std::min(all_after, subcarriers_per_side));
+        const int after = std::min(all_after, 2 * subcarriers_per_side - before);
+        std::vector<int> indices;
+        Eigen::VectorXd weights(before + after);
+        complex_matrix gains(before + after, d_rx);
+        for (int row = 0; row < before + after; ++row) {
+            const int strong = row < before ? notch - 1 - (before - 1 - row) * stride
+                                            : notch + (row - before) * stride;
+            indices.push_back(d_strong[strong]);
+            weights[row] = d_weights[strong];
+            for (int antenna = 0; antenna < d_rx; ++antenna)
+                gains(row, antenna) = d_seen[antenna * d_bins + d_band[indices[row]]] /
+                                      std::sqrt(d_channel.noise[antenna]);
+        }
+        const std::vector<double> delays =
+            delays_for(frequency(indices.back()) - frequency(indices[0]) + 1);
+        const choice best = best_rotation(weights.asDiagonal() * paths_at(indices, delays),
+                                          weights.asDiagonal() * gains, before, rotations);
+        if (best.rotation != 0)
+            apply(notch, phasor(two_pi * best.rotation / rotations), delays, best.amplitudes);
+        return {best.rotation != 0, best.lead};
+    }
+
+    // The fit had bent the response around the notch, so the paths replace it there.
+    void apply(int notch,
+               gr_complex rotation,
+               const std::vector<double>& delays,
+               const complex_matrix& amplitudes)
+    {
+        std::vector<int> inside(d_strong[notch] - d_strong[notch - 1] + 1);
+        std::iota(inside.begin(), inside.end(), d_strong[notch - 1]);
+        const complex_matrix bridged = product(paths_at(inside, delays), amplitudes);
+        for (int antenna = 0; antenna < d_rx; ++antenna) {
+            for (std::size_t index = d_strong[notch]; index < d_band.size(); ++index) {
+                d_channel.response[antenna * d_bins + d_band[index]] *= rotation;
+                d_seen[antenna * d_bins + d_band[index]] *= rotation;
+            }
+            for (Eigen::Index row = 0; row < bridged.rows(); ++row)
+                d_channel.response[antenna * d_bins + d_band[inside[row]]] =
+                    gr_complex(bridged(row, antenna)) * std::sqrt(d_channel.noise[antenna]);
+        }
+    }
+
+    std::vector<int> outside_largest_part(std::vector<int> cuts) const
+    {
+        if (cuts.empty())
+            return {};
+        const int count = static_cast<int>(d_strong.size());
+        cuts.insert(cuts.begin(), 0);
+        cuts.push_back(count);
+        std::size_t largest = 0;
+        for (std::size_t part = 1; part + 1 < cuts.size(); ++part)
+            largest =
+                cuts[part + 1] - cuts[part] > cuts[largest + 1] - cuts[largest] ? part : largest;
+        std::vector<int> doubtful;
+        for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
+            if ((cuts[largest] > 0 && index < d_strong[cuts[largest]]) ||
+                (cuts[largest + 1] < count && index > d_strong[cuts[largest + 1] - 1]))
+                doubtful.push_back(d_format.carrier_of(d_band[index]));
+        std::sort(doubtful.begin(), doubtful.end());
+        return doubtful;
+    }
+
+    const block_format& d_format;
+    channel_state& d_channel;
+    int d_bins;
+    int d_rx;
+    tap_model d_model;
+    std::vector<int> d_band;
+    complex_vector d_seen;         // [rx, bin] each subcarrier's own gain
+    std::vector<int> d_strong;     // places in the band whose decisions hold their phase
+    std::vector<double> d_weights; // for each of those, the inverse deviation of its gain
+};
+
+} // namespace
+
+notch_findings
+resolve_notches(const block_format& format, const bin_sums& sums, channel_state& channel)
+{
+    if (!format.is_ofdm() || format.is_differential())
+        return {};
+    return resolver(format, sums, channel).run();
+}
+
+} // namespace gr::blindchan

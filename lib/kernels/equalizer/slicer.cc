@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/slicer.h"
+
+#include "kernels/core/lanes.h"
+
+#include <algorithm>
+
+namespace gr::blindchan {
+namespace {
+
+struct axes {
+    const float* lowest;
+    const float* step;
+    const float* inverse_step;
+    const float* top_level;
+    std::size_t count;
+};
+
+// Unlike std::clamp, this turns NaN into a number.
+inline float limited(float value, float low, float high)
+{
+    const float raised = value > low ? value : low;
+    return raised < high ? raised : high;
+}
+
+inline float rounded_down(float positive)
+{
+    return static_cast<float>(static_cast<int>(positive));
+}
+
+BLINDCHAN_DISPATCH void nearest_levels(float* out, const float* in, axes grid)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < grid.count; ++i) {
+        const float level = (in[i] - grid.lowest[i]) * grid.inverse_step[i];
+        out[i] = grid.lowest[i] +
+                 grid.step[i] * rounded_down(limited(level, 0, grid.top_level[i]) + 0.5F);
+    }
+}
+
+// Only the two closest levels count, and tanh is its Pade approximant.
+BLINDCHAN_DISPATCH void
+expected_levels(float* out, float* doubts, const float* in, const float* sharpness, axes grid)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < grid.count; ++i) {
+        const float level = (in[i] - grid.lowest[i]) * grid.inverse_step[i];
+        const float boundary = rounded_down(limited(level, 0, grid.top_level[i] - 0.5F)) + 0.5F;
+        const float x = limited((level - boundary) * sharpness[i], -3, 3);
+        const float side = 0.5F * x * (27 + x * x) / (27 + 9 * x * x);
+        out[i] = grid.lowest[i] + grid.step[i] * (boundary + side);
+        doubts[i] = grid.step[i] * grid.step[i] * (0.25F - side * side);
+    }
+}
+
+BLINDCHAN_DISPATCH decision_sums weighted_sums(const gr_complex* values,
+                                               const gr_complex* decisions,
+                                               const float* weights,
+                                               std::size_t count)
+{
+    lanes direct = {};
+    lanes crossed = {};
+    lanes decided = {};
+    lanes received = {};
+    std::size_t i = 0;
+    for (; i + lane_width <= count; i += lane_width) {
+        const lanes z = LANES_AT(values + i);
+        const lanes d = LANES_AT(decisions + i);
+        const lanes weight = LANES_AT(weights + 2 * i);
+        direct += weight * z * d;
+        crossed += weight * z * SWAPPED(d);
+        decided += weight * d * d;
+        received += weight * z * z;
+    }
+    crossed *= minus_plus;
+    decision_sums sums{
+        {LANE_SUM(direct), LANE_SUM(crossed)}, LANE_SUM(decided), LANE_SUM(received)};
+    for (; i < count; ++i) {
+        sums.cross += weights[2 * i] * values[i] * std::conj(decisions[i]);
+        sums.decided += weights[2 * i] * std::norm(decisions[i]);
+        sums.received += weights[2 * i] * std::norm(values[i]);
+    }
+    return sums;
+}
+
+// A pilot has one axis to miss and data have two, so the pilot must be twice as near.
+bool is_pilot(gr_complex value, gr_complex decision)
+{
+    return 2 * std::norm(value - on_nearest_axis(value)) < std::norm(value - decision);
+}
+
+} // namespace
+
+slicer::slicer(const std::vector<item>& items)
+    : d_weight(2 * items.size(), 1.0F / items.size()),
+      d_sharpness(2 * items.size()),
+      d_variance(items.size())
+{
+    for (std::size_t index = 0; index < items.size(); ++index) {
+        const item& symbol = items[index];
+        if (symbol.holds != pilot::never)
+            (symbol.holds == pilot::always ? d_pilots : d_scattered_pilots).push_back(index);
+        alphabet::grid grid{{0, 0, 1}, {0, 0, 1}};
+        if (symbol.points != nullptr) {
+            grid = symbol.points->as_grid().value_or(grid);
+            if (!symbol.points->as_grid())
+                d_off_grid.emplace_back(index, symbol);
+        }
+        for (const alphabet::axis& axis : {grid.real, grid.imag}) {
+            d_lowest.push_back(axis.lowest * symbol.amplitude);
+            d_step.push_back(axis.step * symbol.amplitude);
+            d_inverse_step.push_back(axis.count > 1 ? 1 / d_step.back() : 0);
+            d_top_level.push_back(static_cast<float>(axis.count - 1));
+        }
+    }
+}
+
+slicer slicer::for_slots(const block_format& format)
+{
+    std::vector<item> items(format.block_len());
+    for (int slot = 0; slot < format.block_len(); ++slot)
+        items[slot] = {format.slot_alphabet(slot), format.precoder()[slot]};
+    for (const int slot : format.pilot_slots())
+        items[slot].holds = pilot::always;
+    for (const int slot : format.scattered_pilot_slots())
+        items[slot].holds = pilot::sometimes;
+    return slicer(items);
+}
+
+slicer slicer::for_data(const block_format& format)
+{
+    std::vector<pilot> holds(format.block_len(), pilot::never);
+    for (const int slot : format.scattered_pilot_slots())
+        holds[slot] = pilot::sometimes;
+    std::vector<item> items;
+    for (const int slot : format.data_slots())
+        items.push_back({format.slot_alphabet(slot), 1, holds[slot]});
+    return slicer(items);
+}
+
+void slicer::set_weight(std::size_t index, float weight)
+{
+    d_weight[2 * index] = d_weight[2 * index + 1] = weight;
+}
+
+void slicer::set_variance(std::size_t index, float variance)
+{
+    d_variance[index] = variance;
+    const float precision = 1 / variance;
+    for (const std::size_t axis : {2 * index, 2 * index + 1})
+        d_sharpness[axis] = d_step[axis] * d_step[axis] * precision;
+}
+
+void slicer::search_off_grid(gr_complex* decisions, const gr_complex* values) const
+{
+    for (const auto& [index, symbol] : d_off_grid)
+        decisions[index] =
+            symbol.amplitude *
+            symbol.points->points()[symbol.points->nearest(values[index] / symbol.amplitude)];
+}
+
+decision_sums slicer::decide(gr_complex* decisions, const gr_complex* values) const
+{
+    nearest_levels(
+        as_floats(decisions), as_floats(values),
+        {d_lowest.data(), d_step.data(), d_inverse_step.data(), d_top_level.data(), d_step.size()});
+    search_off_grid(decisions, values);
+    for (const std::size_t index : d_pilots)
+        decisions[index] = on_nearest_axis(values[index].real());
+    for (const std::size_t index : d_scattered_pilots)
+        if (is_pilot(values[index], decisions[index]))
+            decisions[index] = on_nearest_axis(values[index]);
+    return compare(decisions, values);
+}
+
+decision_sums slicer::compare(const gr_complex* decisions, const gr_complex* values) const
+{
+    return weighted_sums(values, decisions, d_weight.data(), size());
+}
+
+void slicer::decide_softly(gr_complex* means, float* doubts, const gr_complex* values) const
+{
+    expected_levels(
+        as_floats(means), doubts, as_floats(values), d_sharpness.data(),
+        {d_lowest.data(), d_step.data(), d_inverse_step.data(), d_top_level.data(), d_step.size()});
+    search_off_grid(means, values);
+    // A pilot's level is taken as Gaussian, of unit power.
+    const auto expect_pilot = [&](std::size_t index, gr_complex value) {
+        const float trust = 1 / (1 + d_variance[index] / 2);
+        means[index] = on_nearest_axis(trust * value);
+        doubts[2 * index] = 1 - trust;
+        doubts[2 * index + 1] = 0;
+    };
+    for (const std::size_t index : d_pilots)
+        expect_pilot(index, values[index].real());
+    for (const std::size_t index : d_scattered_pilots)
+        if (is_pilot(values[index], means[index]))
+            expect_pilot(index, values[index]);
+}
+
+} // namespace gr::blindchan

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/equalizer/window_survey.h"
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+
+namespace gr::blindchan {
+namespace {
+
+float quantile(std::vector<float> values, float share)
+{
+    const auto place = values.begin() + static_cast<std::ptrdiff_t>(share * values.size());
+    std::nth_element(values.begin(), place, values.end());
+    return *place;
+}
+
+} // namespace
+
+std::vector<std::size_t>
+regular_blocks(const block_format& format, const antenna_samples& samples, block_range blocks)
+{
+    std::vector<float> levels(blocks.count);
+    for (int block = 0; block < blocks.count; ++block)
+        for (const gr_complex* row : samples)
+            levels[block] +=
+                energy(row + (blocks.first + block) * format.total_len() + format.body_start(),
+                       format.block_len());
+    const float median = quantile(levels, 0.5F);
+    // Five upper quartiles are over three deviations. A few blocks do not show their spread.
+    const float least_spread = !format.is_ofdm() ? 0.8F : blocks.count < 16 ? 0.4F : 0.1F;
+    const float spread = std::max(least_spread * median, 5 * (quantile(levels, 0.75F) - median));
+    std::vector<std::size_t> regular;
+    for (int block = 0; block < blocks.count; ++block)
+        if (levels[block] >= median - std::min(spread, 0.8F * median) &&
+            (levels[block] <= median + spread || !format.is_ofdm()))
+            regular.push_back(blocks.first + block);
+    return regular;
+}
+
+std::vector<bool> data_blocks_of(const std::vector<float>& errors, float blind_error)
+{
+    // Noise scatters a block's error by a few tenths, and fading within a window by some more.
+    const float bar = 5 * quantile(errors, least_data_share * 0.8F) + 0.01F * blind_error;
+    std::vector<bool> is_data;
+    for (const float error : errors)
+        is_data.push_back(error < bar);
+    if (std::count(is_data.begin(), is_data.end(), true) < least_data_share * errors.size())
+        is_data.assign(errors.size(), true);
+    return is_data;
+}
+
+std::vector<int> silent_slots(const block_format& format, const block_spectra& spectra)
+{
+    // Beside an exact null, the power grows fourfold from one subcarrier to the next but one.
+    constexpr float step = 12;
+    std::vector<float> powers(spectra.bins);
+    for (int block = 0; block < spectra.blocks; ++block)
+        for (int stream = 0; stream < spectra.streams; ++stream)
+            add_power(powers.data(), spectra.at(block, stream), powers.size());
+    const std::vector<int>& slots = format.data_slots();
+    const int count = static_cast<int>(slots.size());
+    const auto is_far_above = [&](int position, float power) {
+        return position < 0 || position >= count || powers[slots[position]] > step * power;
+    };
+    std::vector<int> silent;
+    for (int first = 0; first < count; ++first) {
+        if (!is_far_above(first - 1, powers[slots[first]]))
+            continue;
+        float most = 0;
+        int end = first;
+        do
+            most = std::max(most, powers[slots[end++]]);
+        while (!is_far_above(end, most) && is_far_above(first - 1, most));
+        const bool is_edge = first == 0 || end == count;
+        if (is_far_above(first - 1, most) && (end - first > 1 || is_edge) &&
+            4 * (end - first) < count)
+            silent.insert(silent.end(), slots.begin() + first, slots.begin() + end);
+    }
+    return silent;
+}
+
+float doppler_between(const block_format& format,
+                      const channel_state& channel,
+                      const bin_sums& early,
+                      const bin_sums& late)
+{
+    if (early.blocks < 2 || late.blocks < 2)
+        return 0;
+    const std::size_t bins = early.sent.size();
+    float power = FLT_MIN;
+    float surprise = FLT_MIN; // which noise makes about 1 for each term
+    for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna)
+        for (const int bin : format.active_bins()) {
+            const std::size_t index = antenna * bins + bin;
+            const float first = 1 / (early.sent[bin] + 1e-3F);
+            const float second = 1 / (late.sent[bin] + 1e-3F);
+            const float difference =
+                std::norm(early.cross[index] * first - late.cross[index] * second);
+            const float weight = 1 / (channel.noise[antenna] * (first + second));
+            surprise += weight * difference;
+            power += weight * std::norm(channel.response[index]);
+        }
+    const auto terms = static_cast<float>(channel.noise.size() * format.active_bins().size());
+    const float excess = std::max(0.0F, surprise - terms - 3 * std::sqrt(terms));
+    return std::sqrt(excess / power) * 2 / (early.blocks + late.blocks);
+}
+
+block_format with_pilots_on(const block_format& format, const std::vector<int>& slots)
+{
+    block_format::settings changed = format.as_settings();
+    std::vector<int>& pilots = changed.scattered_pilots;
+    for (const int slot : slots)
+        pilots.push_back(format.carrier_of(slot));
+    std::sort(pilots.begin(), pilots.end());
+    pilots.erase(std::unique(pilots.begin(), pilots.end()), pilots.end());
+    return pilots == format.as_settings().scattered_pilots ? format
+                                                           : block_format(std::move(changed));
+}
+
+} // namespace gr::blindchan

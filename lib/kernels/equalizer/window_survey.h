@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/core/block_spectra.h"
+#include "kernels/core/held_blocks.h"
+#include "kernels/equalizer/channel_fit.h"
+#include "kernels/equalizer/combiner.h"
+
+namespace gr::blindchan {
+
+// What a window's blocks and subcarriers hold, apart from uniform data.
+
+/*! At least this share of a signal's blocks is data. A short Wi-Fi n frame has 8 in 17. */
+constexpr float least_data_share = 0.4F;
+
+/*! Leaves out blocks of an odd level: headers, half-empty blocks and silence fit no channel. */
+std::vector<std::size_t>
+regular_blocks(const block_format& format, const antenna_samples& samples, block_range blocks);
+
+/*! Which blocks are data, by their decision errors. An error is infinite where they cannot be. */
+std::vector<bool> data_blocks_of(const std::vector<float>& errors, float blind_error);
+
+/*! The data slots that are far weaker than their neighbours, as no echo makes them. */
+std::vector<int> silent_slots(const block_format& format, const block_spectra& spectra);
+
+/*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
+float doppler_between(const block_format& format,
+                      const channel_state& channel,
+                      const bin_sums& early,
+                      const bin_sums& late);
+
+/*! The format, with these data slots free to hold a pilot or nothing. */
+block_format with_pilots_on(const block_format& format, const std::vector<int>& slots);
+
+} // namespace gr::blindchan

@@ -1,0 +1,311 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/estimators/alphabet_search.h"
+
+#include "kernels/core/linear_algebra.h"
+#include "kernels/equalizer/tap_model.h"
+#include "kernels/estimators/subcarrier_gains.h"
+
+#include <algorithm>
+#include <array>
+#include <cfloat>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace gr::blindchan {
+namespace {
+
+// Subcarriers that predict the next one. A fixed number keeps the cost per subcarrier fixed.
+constexpr int memory = 16;
+constexpr std::size_t beam_width = 32;
+// In nats behind the best path. On strong subcarriers it leaves only a few in the beam.
+constexpr float hopeless = 40;
+// The price of passing over a subcarrier that fits no smooth channel, as a pilot at another level.
+constexpr float outlier = 16;
+// The share of a real channel's power that no short filter explains.
+constexpr float model_error = 3e-4F;
+
+struct option {
+    gr_complex gain;
+    float cost; // negative log likelihood on its own subcarrier
+};
+
+struct path {
+    float cost;
+    int parent;
+    gr_complex gain;
+};
+
+// The best linear guess at a subcarrier's response from the subcarriers before it.
+struct prediction {
+    std::array<gr_complex, memory> weights{}; // conjugated, the nearest subcarrier first
+    float variance = 0;
+};
+
+// Priors are the power at each cyclic delay, at any scale.
+using delay_prior = std::vector<float>;
+
+// Timing errors and delays between samples put some power outside, falling off on both sides.
+delay_prior flat_prior(int bins, int order)
+{
+    delay_prior prior(bins);
+    for (int delay = -6; delay <= order + 6; ++delay)
+        prior[wrapped(delay, bins)] += std::pow(0.3F, std::max({-delay, delay - order, 0}));
+    return prior;
+}
+
+// A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
+delay_prior main_cluster(const delay_prior& profile, int order)
+{
+    const int bins = static_cast<int>(profile.size());
+    const int span = std::min(order / 2 + 3, bins);
+    const int first = strongest_span(profile, span);
+    delay_prior cluster(bins);
+    for (int delay = first; delay < first + span; ++delay)
+        cluster[delay % bins] = profile[delay % bins];
+    return cluster;
+}
+
+class beam_search {
+public:
+    beam_search(const block_format& format, const block_spectra& spectra)
+        : d_format(format),
+          d_blocks(spectra.blocks),
+          d_rx(spectra.streams),
+          d_subcarriers(find_subcarrier_gains(format, spectra))
+    {
+        for (const subcarrier_gains& subcarrier : d_subcarriers)
+            d_power += std::norm(subcarrier.candidates[0].gain) / d_subcarriers.size();
+        d_noise = noise_of_strong_subcarriers();
+        for (const subcarrier_gains& subcarrier : d_subcarriers)
+            d_variance.push_back(gain_variance(subcarrier));
+        // Wrong decisions make a weak subcarrier look stronger than its power allows.
+        for (subcarrier_gains& subcarrier : d_subcarriers) {
+            const float seen = std::norm(subcarrier.candidates[0].gain) + FLT_MIN;
+            const float power = std::max(0.0F, seen + subcarrier.candidates[0].residual - d_noise);
+            for (subcarrier_gains::candidate& candidate : subcarrier.candidates)
+                candidate.gain *= std::sqrt(std::min(1.0F, power / seen));
+        }
+    }
+
+    /*! The negative log likelihood of the last run, its prior included. */
+    double cost() const { return d_cost; }
+
+    alphabet_search_result run(const delay_prior& prior)
+    {
+        d_correlation = subcarrier_correlation(prior);
+        d_cost = 0;
+        std::vector<std::vector<path>> beams;
+        std::vector<path> beam = {{0, 0, 0}};
+        complex_vector recent(d_rx * memory); // [path, rx, subcarriers back]
+        for (std::size_t index = 0; index < d_subcarriers.size(); ++index) {
+            const prediction guess = predict(static_cast<int>(index));
+            beam = extend(beam, recent, index, guess);
+            d_cost += beam[0].cost + d_rx * std::log(guess.variance);
+            recent = remember(beam, recent, d_subcarriers[index].direction);
+            beams.push_back(beam);
+        }
+
+        const int bins = d_format.block_len();
+        alphabet_search_result result{complex_vector(d_rx * bins), d_noise};
+        int chosen = 0;
+        for (std::size_t index = d_subcarriers.size(); index-- > 0;) {
+            const subcarrier_gains& subcarrier = d_subcarriers[index];
+            const path& step = beams[index][chosen];
+            for (int antenna = 0; antenna < d_rx; ++antenna)
+                result.response[antenna * bins + subcarrier.bin] =
+                    step.gain * subcarrier.direction[antenna];
+            chosen = step.parent;
+        }
+        return result;
+    }
+
+private:
+    // On weak subcarriers wrong decisions hide part of the noise.
+    float noise_of_strong_subcarriers() const
+    {
+        std::vector<float> residuals;
+        for (const subcarrier_gains& subcarrier : d_subcarriers)
+            if (!(std::norm(subcarrier.candidates[0].gain) < 0.7F * d_power))
+                residuals.push_back(subcarrier.candidates[0].residual);
+        if (residuals.empty())
+            return d_power;
+        const auto middle = residuals.begin() + static_cast<long>(residuals.size() / 2);
+        std::nth_element(residuals.begin(), middle, residuals.end());
+        const float fitted = d_blocks > 1 ? (d_blocks - 1.0F) / d_blocks : 1;
+        return std::max(*middle / fitted, 1e-7F * d_power);
+    }
+
+    // Noise blurs the constellation until the gain's phase is a mere guess within one rotation.
+    float gain_variance(const subcarrier_gains& subcarrier) const
+    {
+        const alphabet& points = *d_format.slot_alphabet(subcarrier.bin);
+        const float power = std::norm(subcarrier.candidates[0].gain) + FLT_MIN;
+        const float spacing = points.min_distance() * points.min_distance();
+        const float blur =
+            std::min(20.0F, static_cast<float>(pi * pi) * d_noise / (power * spacing));
+        const float guess = 3.3F * power / std::pow(points.symmetry(), 2.0F) + d_noise / 4;
+        return std::min(d_noise / d_blocks * std::exp(blur), guess);
+    }
+
+    std::vector<option> options_of(std::size_t index) const
+    {
+        const subcarrier_gains& subcarrier = d_subcarriers[index];
+        const int symmetry = d_format.slot_alphabet(subcarrier.bin)->symmetry();
+        // Rotating all subcarriers together changes nothing, so the first one fixes that rotation.
+        const int rotations = index == 0 ? symmetry / d_format.symmetry() : symmetry;
+        std::vector<option> options;
+        for (const subcarrier_gains::candidate& candidate : subcarrier.candidates) {
+            const float excess = candidate.residual - subcarrier.candidates[0].residual;
+            // The cap lets the neighbours overrule a subcarrier that a spur has spoilt.
+            const float cost = std::min(excess * d_blocks / d_noise, 40.0F);
+            for (int rotation = 0; rotation < rotations; ++rotation)
+                options.push_back({candidate.gain * phasor(two_pi * rotation / symmetry), cost});
+        }
+        return options;
+    }
+
+    prediction predict(int index) const
+    {
+        const int known = std::min(index, memory);
+        const double tap_power = d_power / d_rx + FLT_MIN;
+        complex_matrix covariance(known + 1, known + 1); // the predicted subcarrier comes first
+        for (int row = 0; row <= known; ++row) {
+            for (int column = 0; column <= known; ++column)
+                covariance(row, column) = d_correlation[wrapped(
+                    d_subcarriers[index - row].bin - d_subcarriers[index - column].bin,
+                    d_format.block_len())];
+            covariance(row, row) += model_error + d_variance[index - row] / tap_power;
+        }
+        // The first column of the inverse holds the prediction error filter.
+        complex_matrix filter = complex_matrix::Identity(known + 1, 1);
+        solve_cholesky(loaded_cholesky(covariance, 0), filter);
+        prediction result;
+        result.variance = static_cast<float>(tap_power / filter(0).real());
+        for (int back = 0; back < known; ++back)
+            result.weights[back] = gr_complex(-filter(back + 1) / filter(0));
+        return result;
+    }
+
+    std::vector<path> extend(const std::vector<path>& beam,
+                             const complex_vector& recent,
+                             std::size_t index,
+                             const prediction& guess) const
+    {
+        const std::vector<option> options = options_of(index);
+        const complex_vector& direction = d_subcarriers[index].direction;
+        std::vector<path> longer;
+        longer.reserve(beam.size() * options.size());
+        float bar = FLT_MAX;
+        for (std::size_t parent = 0; parent < beam.size(); ++parent) {
+            gr_complex along = 0;
+            float expected_power = 0;
+            for (int antenna = 0; antenna < d_rx; ++antenna) {
+                const gr_complex expected = correlate(&recent[(parent * d_rx + antenna) * memory],
+                                                      guess.weights.data(), memory);
+                along += expected * std::conj(direction[antenna]);
+                expected_power += std::norm(expected);
+            }
+            for (const option& choice : options) {
+                const float miss =
+                    std::norm(choice.gain - along) + expected_power - std::norm(along);
+                const float cost =
+                    beam[parent].cost - beam[0].cost + choice.cost + miss / guess.variance;
+                if (cost < bar || longer.empty())
+                    longer.push_back({std::isfinite(cost) ? cost : FLT_MAX,
+                                      static_cast<int>(parent), choice.gain});
+                bar = std::min(bar, cost + hopeless);
+            }
+            const float passed = beam[parent].cost - beam[0].cost + outlier +
+                                 (expected_power - std::norm(along)) / guess.variance;
+            if (index > 0 && passed < bar)
+                longer.push_back({passed, static_cast<int>(parent), along});
+        }
+        longer.erase(std::remove_if(longer.begin(), longer.end(),
+                                    [bar](const path& each) { return each.cost > bar; }),
+                     longer.end());
+        const auto kept = longer.begin() + static_cast<long>(std::min(beam_width, longer.size()));
+        const auto cheaper = [](const path& a, const path& b) { return a.cost < b.cost; };
+        std::nth_element(longer.begin(), kept - 1, longer.end(), cheaper);
+        std::iter_swap(longer.begin(), std::min_element(longer.begin(), kept, cheaper));
+        return {longer.begin(), kept};
+    }
+
+    complex_vector remember(const std::vector<path>& beam,
+                            const complex_vector& recent,
+                            const complex_vector& direction) const
+    {
+        complex_vector updated(beam.size() * d_rx * memory);
+        for (std::size_t index = 0; index < beam.size(); ++index)
+            for (int antenna = 0; antenna < d_rx; ++antenna) {
+                gr_complex* row = &updated[(index * d_rx + antenna) * memory];
+                row[0] = beam[index].gain * direction[antenna];
+                std::copy_n(&recent[(beam[index].parent * d_rx + antenna) * memory], memory - 1,
+                            row + 1);
+            }
+        return updated;
+    }
+
+    const block_format& d_format;
+    int d_blocks;
+    int d_rx;
+    std::vector<subcarrier_gains> d_subcarriers;
+    complex_vector d_correlation;
+    float d_power = 0; // per subcarrier, over all antennas
+    float d_noise;
+    double d_cost = 0;
+    std::vector<float> d_variance;
+};
+
+alphabet_search_result
+search_plain(const block_format& format, const block_spectra& spectra, int order)
+{
+    beam_search search(format, spectra);
+    alphabet_search_result best = search.run(flat_prior(spectra.bins, order));
+    double best_cost = search.cost();
+    // A channel of few taps can be followed across a wider null.
+    band_profile profile_of(format);
+    const auto try_prior = [&](const delay_prior& prior) {
+        alphabet_search_result next = search.run(prior);
+        if (search.cost() < best_cost) {
+            best_cost = search.cost();
+            best = std::move(next);
+        }
+    };
+    try_prior(strong_delays(main_cluster(profile_of(best.response), order), 0.2F));
+    try_prior(strong_delays(profile_of(best.response), 0.03F));
+    return best;
+}
+
+} // namespace
+
+// Subcarriers that may hold pilots fit no gain, so the taps of the others stand in for them.
+alphabet_search_result
+search_alphabet(const block_format& format, const block_spectra& spectra, int order)
+{
+    block_format::settings plain = format.as_settings();
+    const std::vector<int> skipped = std::exchange(plain.scattered_pilots, {});
+    if (skipped.empty() || 2 * skipped.size() > format.data_slots().size() ||
+        !plain.real_positions.empty())
+        return search_plain(format, spectra, order);
+    plain.occupied_carriers.clear();
+    const std::vector<int>& occupied = format.as_settings().occupied_carriers;
+    std::set_difference(occupied.begin(), occupied.end(), skipped.begin(), skipped.end(),
+                        std::back_inserter(plain.occupied_carriers));
+    const block_format searched(std::move(plain));
+    alphabet_search_result found = search_plain(searched, spectra, order);
+
+    bin_sums sums(spectra.streams, spectra.bins);
+    sums.cross = found.response;
+    add_power(sums.received.data(), sums.cross.data(), sums.cross.size());
+    for (const int bin : searched.active_bins())
+        sums.sent[bin] = 1;
+    channel_state channel{found.response,
+                          std::vector<float>(spectra.streams, found.noise / spectra.blocks)};
+    short_channel taps;
+    tap_model(format).fit(channel, taps, sums);
+    found.response = std::move(channel.response);
+    return found;
+}
+
+} // namespace gr::blindchan
