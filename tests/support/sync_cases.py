@@ -106,7 +106,7 @@ class RoomBursts:
 
     def outcomes(self, locks):
         """For each burst: whether one lock has all of its blocks with the paths inside the guard,
-        and whether that lock's CFO is also within 3% of a subcarrier."""
+        and whether that lock's CFO is also within 3% of a subcarrier, with no mismatch named."""
         results = []
         for start, blocks, cfo in self.bursts:
             results.append((False, False))
@@ -115,7 +115,7 @@ class RoomBursts:
                 count = streams.shape[1] * self.sps // self.block
                 if 0 <= before <= count - blocks and delay <= self.sps * self.fmt.guard_len - 2:
                     error = abs(status["frequency_offset"] - cfo) * self.sps * self.fmt.block_len
-                    results[-1] = (True, error < 0.03)
+                    results[-1] = (True, error < 0.03 and not status["band_mismatch"])
         return results
 
     def delays(self):

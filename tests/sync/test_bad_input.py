@@ -37,6 +37,8 @@ def test_noise_gives_no_lock(name, kind):
     [
         (np.zeros(0), "too few samples"),
         (np.arange(100), "too few samples"),
+        (np.zeros(400), "all zero"),
+        (np.zeros(2000), "all zero"),
         (np.zeros(9000), "all zero"),
         (np.full(9000, 3 + 1j), "constant"),
         (np.full(9000, np.nan), "NaN"),

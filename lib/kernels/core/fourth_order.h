@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindchan/api.h>
+
 #include "kernels/core/block_spectra.h"
 
 namespace gr::blindchan {
@@ -21,9 +23,9 @@ struct fourth_order_result {
  * \param steps the most to take; they stop once they have converged
  * \param start a response to begin from, or none
  */
-fourth_order_result fourth_order_equalize(const block_spectra& spectra,
-                                          int taps,
-                                          int steps,
-                                          const complex_vector& start = {});
+BLINDCHAN_API fourth_order_result fourth_order_equalize(const block_spectra& spectra,
+                                                        int taps,
+                                                        int steps,
+                                                        const complex_vector& start = {});
 
 } // namespace gr::blindchan

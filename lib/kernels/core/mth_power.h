@@ -18,7 +18,7 @@ void raise_angles(gr_complex* values, std::size_t count, int power);
  * unit mean power, and leaves M times its phase. Each is weighed by what its radius tells of its
  * angle. In 16QAM the inner and outer points lie on the diagonals and say much, the others little.
  */
-class mth_power {
+class BLINDCHAN_API mth_power {
 public:
     /*! `noise` is the variance that blurs the radii, against the symbols' power. */
     mth_power(const alphabet& points, int power, double noise);

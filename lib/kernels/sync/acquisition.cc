@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/acquisition.h"
 
+#include "kernels/core/require.h"
 #include "kernels/sync/timing_trend.h"
 
 #include <numeric>
@@ -54,8 +55,31 @@ void acquisition::centre(burst& seen)
     refit();
 }
 
+// With a block or guard length that is a little wrong, the guard slides through the blocks, and a
+// stream falls into short runs that each look like a burst. After one that shows it plainly,
+// it is enough that the next follows at once, and further along.
+std::string acquisition::period_mismatch(const burst& seen)
+{
+    constexpr int parts = 6;
+    const int blocks = seen.signal.blocks;
+    const timing_trend trend(d_plan, d_view, std::max(1, blocks / parts),
+                             seen.guard.correlation_len);
+    const double slide = std::abs(trend.sco) * static_cast<double>(d_plan.samples(blocks));
+    const double step = seen.signal.start.position - d_sliding_end;
+    if (std::abs(trend.sco) > 5 * max_clock_offset && slide > d_plan.guard / 4.0 &&
+        timing_loop::is_significant(trend.sco, trend.sco_variance))
+        d_sliding_sco = trend.sco;
+    else if (step > static_cast<double>(d_plan.samples(min_run_blocks)) || blocks > group_blocks ||
+             std::remainder(step, d_plan.total) * d_sliding_sco <= 0)
+        return "";
+    d_sliding_end = seen.signal.start.position + static_cast<double>(d_plan.samples(blocks));
+    return concatenate("the blocks are ", d_sliding_sco > 0 ? "longer" : "shorter", " than ",
+                       d_plan.total,
+                       " samples; check the block length, the guard length and the sample rate");
+}
+
 // The guard gives a start, from the blocks as they are rendered, and the symbols the rest.
-cfo_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
+offset_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
 {
     segment& signal = seen.signal;
     const guard_fit& guard = seen.guard;
@@ -72,7 +96,7 @@ cfo_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
         signal.sco_variance =
             std::min(signal.sco_variance, trend.sco_variance + trend.sco * trend.sco);
     }
-    cfo_verdict verdict = d_offsets.acquire(signal, guard);
+    offset_verdict verdict = d_offsets.acquire(signal, guard);
     // Resampling for nothing costs little, unless the signal fills the band.
     const double variance = signal.sco_variance / (d_plan.fills_band() ? 1 : 3);
     if (!timing_loop::is_significant(signal.start.sco, variance)) {
@@ -132,6 +156,30 @@ void acquisition::offer_guard_dc(dc_iq_estimator& estimator, const burst& seen) 
 
 std::optional<lock_start> acquisition::acquire(burst seen)
 {
+    std::optional<lock_start> start = measure(seen);
+    if (!start || !start->verdict.timing_step)
+        return start;
+    // Two bursts were measured as one. The second is left to the search, unless the first is too
+    // short to keep.
+    segment& signal = seen.signal;
+    const int before = *start->verdict.timing_step;
+    const alignment step = signal.start.after(static_cast<double>(d_plan.samples(before)));
+    if (before < min_run_blocks) {
+        seen.earliest = step.position - d_plan.guard;
+        signal.start = step;
+        signal.blocks -= before;
+        return signal.blocks < min_run_blocks ? std::nullopt : acquire(seen);
+    }
+    seen.horizon = step.position;
+    signal.blocks = before;
+    start = measure(seen);
+    if (start)
+        start->seen.has_ended = true;
+    return start;
+}
+
+std::optional<lock_start> acquisition::measure(burst seen)
+{
     segment& signal = seen.signal;
     const bool is_whole = seen.has_ended && signal.blocks <= d_plan.window;
     signal.blocks = std::min(signal.blocks, d_plan.window);
@@ -154,7 +202,10 @@ std::optional<lock_start> acquisition::acquire(burst seen)
     signal.corrections = first_guess.corrections();
 
     centre(seen);
-    const cfo_verdict verdict = find_offsets(seen, reading_blocks);
+    const std::string wrong_period = is_whole && !seen.ends_in_silence ? period_mismatch(seen) : "";
+    offset_verdict verdict = find_offsets(seen, reading_blocks);
+    if (!wrong_period.empty())
+        verdict.band_mismatch = wrong_period;
     offer_guard_dc(estimator, seen);
     estimator.update(std::abs(signal.start.frequency) * signal.blocks * d_plan.total);
     signal.corrections = estimator.corrections();

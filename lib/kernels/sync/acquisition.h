@@ -10,7 +10,7 @@ namespace gr::blindchan::sync {
 /*! All that a lock starts from. */
 struct lock_start {
     burst seen; //!< its blocks are known to be the signal's, and already measured
-    cfo_verdict verdict;
+    offset_verdict verdict;
     timing_start timing;
     dc_iq_estimator dc_and_iq;
 };
@@ -28,9 +28,11 @@ public:
     std::optional<lock_start> acquire(burst seen);
 
 private:
+    std::optional<lock_start> measure(burst seen);
     bool is_proven(const burst& seen, double significance);
+    std::string period_mismatch(const burst& seen);
     void centre(burst& seen);
-    cfo_verdict find_offsets(burst& seen, int reading_blocks);
+    offset_verdict find_offsets(burst& seen, int reading_blocks);
     void offer_gap_dc(dc_iq_estimator& estimator, const burst& seen) const;
     void offer_guard_dc(dc_iq_estimator& estimator, const burst& seen) const;
 
@@ -39,6 +41,8 @@ private:
     aligned_blocks& d_view;
     edge_finder& d_edges;
     offset_finder& d_offsets;
+    double d_sliding_sco = 0; // of the last run with a wrong period
+    double d_sliding_end = 0;
 };
 
 } // namespace gr::blindchan::sync

@@ -4,10 +4,13 @@
 namespace gr::blindchan::sync {
 namespace {
 
-// Drops in power that mean a gap. A block of 25 independent samples is 7 dB below its neighbour, or
-// a guard's length of 8 is 12 dB below, less than once in 10^6 by chance.
-constexpr double silent_block = 1.0 / 5;
-constexpr double silent_window = 1.0 / 16;
+// A drop in power means a gap if it is five sigma of the log ratio of two windows, and 3 dB at
+// least.
+double silent_share(int window, double correlation_len)
+{
+    return std::min(0.5, std::exp(-5 * std::sqrt(2 * correlation_len / window)));
+}
+
 constexpr int least_window = 16;
 
 } // namespace
@@ -89,15 +92,20 @@ void aligned_blocks::mark_gaps(const guard_fit& expected, direction order)
     const int window = std::max(d_plan.guard, least_window);
     const int half = (d_plan.total + 1) / 2; // an impulse raises only one half
     for (int index = 0; index + 1 < d_blocks; ++index) {
-        if (d_evidence[index] >= doubt || (index > 0 && d_evidence[index - 1] < -proof_of_end))
+        if (d_evidence[index] >= doubt || (index > 0 && d_evidence[index - 1] == silence))
             continue;
         double level = index == 0 ? expected.power : least_power(block_at(index - 1), half);
         if (d_evidence[index + 1] > 0)
             level = std::min(level, least_power(block_at(index + 1), half));
-        const int block = block_at(index);
-        if (least_power(block, d_plan.total) < silent_block * level ||
-            (d_plan.is_cp && least_power(block, window) < silent_window * level))
-            d_evidence[index] = -2 * proof_of_end;
+        // A burst's last block may be mostly empty, and then passes, if not clearly.
+        if (d_evidence[index] > -doubt / 2)
+            level /= 4;
+        const auto is_silent_for = [&](int length) {
+            return least_power(block_at(index), length) <
+                   silent_share(length, expected.correlation_len) * level;
+        };
+        if (is_silent_for(half) || (d_plan.is_cp && is_silent_for(window)))
+            d_evidence[index] = silence;
     }
 }
 

@@ -20,6 +20,9 @@ constexpr double usual_cfo_cost = 2;
 constexpr int most_looks = 128;
 // The empty subcarriers on either side from which the noise is read. Filters shape it further out.
 constexpr int noise_reach = 6;
+// An empty subcarrier 0 outweighs so many more at the edges, where a format is likelier to be
+// wrong.
+constexpr double hole_weight = 3;
 // Two empty subcarriers at each edge reach this from 20 dB SNR on, and five from 9 dB on.
 constexpr double proof_of_cliff = 5;
 
@@ -69,7 +72,7 @@ public:
         drop([&](int shift) { return cost(shift) > cost(best) + margin; });
         std::sort(shifts.begin(), shifts.end(), is_cheaper);
         shifts.resize(std::min(shifts.size(), most_cfo_candidates));
-        if (cost(overall) < cost(best) - margin)
+        if (cost(overall) < cost(best) - margin && !is_mostly_undeclared(overall))
             return {shifts, outside_range(d_plan, cfo_of(overall))};
         return {shifts, mismatch(best, shifts.size() > 1)};
     }
@@ -124,7 +127,7 @@ private:
         d_noise = std::max(d_noise, 1e-4 * d_signal);
         // A bin at this level is plainly in use. Above it a pilot, a tone or a neighbour must not
         // count for more than data does.
-        d_in_use = std::min(std::max(d_signal / 8, 8 * d_noise), d_signal / 2);
+        d_in_use = std::min(std::max(d_signal / 50, 8 * d_noise), d_signal / 2);
         d_in_use = std::max(d_in_use, 1.5 * d_noise);
     }
 
@@ -134,6 +137,12 @@ private:
     {
         const double excess = std::log(std::clamp(level, d_noise, d_in_use) / d_noise);
         return d_looks * (excess < 1 ? excess * excess / 2 : excess - 0.5);
+    }
+
+    // A fade takes its neighbours down with it.
+    bool is_sharp_hole(int bin) const
+    {
+        return std::min(power(bin - 1), power(bin + 1)) > std::max(d_signal / 8, 10 * power(bin));
     }
 
     void measure_costs(const block_spectra& spectra)
@@ -151,6 +160,8 @@ private:
             const int bin = wrapped(shift, d_size);
             if (std::norm(repeating[bin]) > std::pow(0.8 * pairs * d_powers[bin], 2))
                 d_costs[bin] -= cost_of(d_powers[bin]);
+            if (!is_declared(0) && is_sharp_hole(shift))
+                d_costs[bin] -= hole_weight * cost_of(d_in_use);
             d_costs[bin] += usual_cfo_cost * std::abs(cfo_of(shift)) / usual_cfo;
         }
     }
@@ -172,8 +183,16 @@ private:
         return undeclared(shift, d_lowest - 2, d_highest + 2) >= 2;
     }
 
+    int undeclared(int shift) const { return undeclared(shift, -d_size / 2, (d_size - 1) / 2); }
+    bool is_mostly_undeclared(int shift) const
+    {
+        return undeclared(shift, d_lowest - noise_reach, d_highest + noise_reach) >=
+                   noise_reach / 2 &&
+               2 * undeclared(shift) > static_cast<int>(d_plan.format.active_bins().size());
+    }
+
     // Subcarriers in use that are declared empty cost what their fading lets them, so they make
-    // small differences meaningless: in a Rayleigh channel, one in seven is below d_in_use.
+    // small differences meaningless: at 17 dB SNR, one in seven fades below d_in_use.
     double tie_margin(int shift) const
     {
         if (!is_wider_than_declared(shift))
@@ -215,9 +234,11 @@ private:
     std::string mismatch(int shift, bool is_in_doubt) const
     {
         const auto declared = static_cast<int>(d_plan.format.active_bins().size());
-        if (is_wider_than_declared(shift) && (is_in_doubt || declared == 1))
-            return concatenate("about ",
-                               declared + undeclared(shift, -d_size / 2, (d_size - 1) / 2),
+        // A part of a band can be chosen, but then the range must leave it one place.
+        const bool has_room = d_plan.max_frequency > 0.5 / d_size || declared == 1;
+        if ((is_in_doubt && is_wider_than_declared(shift)) ||
+            (has_room && is_mostly_undeclared(shift)))
+            return concatenate("about ", declared + undeclared(shift),
                                " subcarriers are in use but the format has ", declared,
                                ", so their place is in doubt; list each one that is in use as an "
                                "occupied or pilot carrier");

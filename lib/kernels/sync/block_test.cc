@@ -85,14 +85,24 @@ double block_test::weigh(const antenna_samples& rows, int block, std::int64_t kn
     const energies powers = measure(rows, start, d_first, width);
     if (left < 1)
         return powers.loud > d_loud / 16 ? 1 : -most_against;
-    // What is left between bursts may be a carrier leak or DC, which repeats off the guard too.
+    double evidence = log_likelihood_ratio(powers, width);
+    // A mostly empty block drowns in its neighbours' echoes at the window's ends, but not between.
+    if (d_plan.is_cp && evidence < doubt && powers.loud < d_loud / 4 &&
+        powers.loud > 3 * d_ratio * d_loud) {
+        const int inner = width - width / 4 * 2;
+        evidence =
+            std::max(evidence,
+                     log_likelihood_ratio(measure(rows, start, d_first + width / 4, inner), inner));
+    }
+    // What is left between bursts may be a carrier leak or DC, which repeats as well off the guard.
     const auto repeats_at = [&](int place) {
-        return log_likelihood_ratio(measure(rows, start, place, width), width) > doubt;
+        return log_likelihood_ratio(measure(rows, start, place, width), width) >
+               std::max(doubt, 0.8 * evidence);
     };
     if (d_plan.is_cp && powers.loud < weak * d_loud &&
         (repeats_at(0) || repeats_at(d_plan.total - width)))
         return -most_against;
-    return log_likelihood_ratio(powers, width);
+    return evidence;
 }
 
 bool block_test::passes_all(const antenna_samples& rows, int blocks, std::int64_t known) const

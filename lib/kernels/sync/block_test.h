@@ -10,6 +10,8 @@ namespace gr::blindchan::sync {
 constexpr double doubt = 4;
 /*! So much evidence against ends a run: three blocks that plainly fail. */
 constexpr double proof_of_end = 28;
+/*! What a block counts in which the signal has fallen silent. */
+constexpr double silence = -2 * proof_of_end;
 
 /*! Tells, block by block, whether the guard is where a fit says. Gain does not matter to it. */
 class block_test {

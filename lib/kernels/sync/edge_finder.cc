@@ -45,6 +45,7 @@ block_run edge_finder::extend_forward(burst& seen, bool keeps_doubtful)
     const double* evidence = d_view.weigh(seen.guard);
     block_run run = run_from(evidence, 0, whole);
     seen.has_ended = run.is_over || whole < count;
+    seen.ends_in_silence = run.end < whole && evidence[run.end] == silence;
     if (seen.has_ended && keeps_doubtful)
         run = widened(run, evidence, whole);
     signal.blocks += run.end;
@@ -93,6 +94,8 @@ void edge_finder::revise(burst& seen)
     seen.signal.blocks = 0;
     extend_forward(seen, true);
     extend_backward(seen, group_blocks);
+    // The tracker waits to see whether it comes back.
+    seen.has_ended &= !d_plan.is_narrow();
 }
 
 } // namespace gr::blindchan::sync

@@ -12,6 +12,7 @@ struct burst {
     double earliest = 0; //!< no block of it starts before this input sample
     double horizon = 0;  //!< the input before this one has been waited for
     bool has_ended = false;
+    bool ends_in_silence = false;
 };
 
 /*! Finds where a detected signal begins and ends, by Page's test on the blocks on either side. */

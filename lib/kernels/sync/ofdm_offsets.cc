@@ -5,6 +5,7 @@
 #include "kernels/sync/offset_finder.h"
 #include "kernels/sync/phase_rate.h"
 #include "kernels/sync/segment_spectra.h"
+#include "kernels/sync/timing_step.h"
 
 #include <map>
 #include <numeric>
@@ -32,6 +33,7 @@ public:
     ofdm_offsets(const sync_plan& plan, aligned_blocks& view)
         : d_plan(plan),
           d_spectra(plan, view),
+          d_dft(plan.body),
           d_power(power_for(plan.format)),
           d_gain(d_power * plan.total),
           d_uniform_bins(uniform_bins(plan.format)),
@@ -40,7 +42,7 @@ public:
         std::iota(d_all_bins.begin(), d_all_bins.end(), 0);
     }
 
-    cfo_verdict acquire(segment& signal, const guard_fit& guard) override
+    offset_verdict acquire(segment& signal, const guard_fit& guard) override
     {
         expect_noise(guard.floor / guard.power);
         const bool is_free = d_plan.max_frequency > 0;
@@ -48,7 +50,7 @@ public:
             find_fraction(signal);
         block_spectra spectra = d_spectra.of(signal);
         const band_verdict band = find_shifts(spectra, guard, signal.start.frequency);
-        cfo_verdict verdict{false, {}, band.mismatch};
+        offset_verdict verdict{false, {}, band.mismatch};
         const int shift = band.shifts.front();
         for (std::size_t other = 1; other < band.shifts.size(); ++other)
             verdict.others.push_back(static_cast<double>(band.shifts[other] - shift) / d_plan.body);
@@ -56,9 +58,14 @@ public:
             signal.start.frequency += static_cast<double>(shift) / d_plan.body;
             spectra = d_spectra.of(signal);
         }
+        const complex_vector values = mth_powers(spectra, d_uniform_bins);
+        // A longer gap fails the guard's test.
+        verdict.timing_step = find_timing_step(values, signal.blocks, d_uniform_bins, d_dft,
+                                               d_power * (d_plan.guard / 2 + 2));
+        verdict.is_confirmed = refine(signal, values);
         // Under zero padding the fraction was rough, and the subcarriers leaked into each other.
-        verdict.is_confirmed =
-            refine(signal, spectra) && (d_plan.is_cp || refine(signal, d_spectra.of(signal)));
+        if (verdict.is_confirmed && !d_plan.is_cp)
+            verdict.is_confirmed = refine(signal, mth_powers(d_spectra.of(signal), d_uniform_bins));
         if (!is_free)
             signal.start.frequency = 0;
         return verdict;
@@ -68,7 +75,7 @@ public:
     {
         const block_spectra spectra = d_spectra.of(signal);
         const std::vector<int> shifts = find_shifts(spectra, guard, signal.start.frequency).shifts;
-        const phase_rate found = rate_of(spectra, d_uniform_bins, 3);
+        const phase_rate found = rate_of(mth_powers(spectra, d_uniform_bins), d_uniform_bins, 3);
         signal.start.frequency += found.rate / d_gain;
         return found.is_found() && std::count(shifts.begin(), shifts.end(), 0) > 0;
     }
@@ -111,7 +118,7 @@ private:
     }
 
     // How those advance, less the format's own step from block to block.
-    phase_rate rate_of(const block_spectra& spectra,
+    phase_rate rate_of(const complex_vector& values,
                        const std::vector<int>& bins,
                        int max_lag,
                        double sco_variance = 0) const
@@ -122,8 +129,8 @@ private:
                 places.push_back(static_cast<double>(d_plan.format.carrier_of(bin)) / d_plan.body);
         }
         const double step = d_power * d_plan.format.phase_step() / 360;
-        phase_rate found = fit_phase_rate(mth_powers(spectra, bins), places,
-                                          {step, 0, sco_variance * d_gain * d_gain}, max_lag);
+        phase_rate found =
+            fit_phase_rate(values, places, {step, 0, sco_variance * d_gain * d_gain}, max_lag);
         found.rate -= step;
         return found;
     }
@@ -135,7 +142,7 @@ private:
         band_verdict band = fit_band(d_plan, spectra, guard, removed_cfo);
         if (band.shifts.size() == 1 || d_power * d_plan.total % d_plan.body == 0)
             return band;
-        const phase_rate found = rate_of(spectra, d_all_bins, 1);
+        const phase_rate found = rate_of(mth_powers(spectra, d_all_bins), d_all_bins, 1);
         std::vector<int> agreeing;
         std::copy_if(
             band.shifts.begin(), band.shifts.end(), std::back_inserter(agreeing), [&](int shift) {
@@ -175,7 +182,7 @@ private:
             if (!d_plan.is_in_range(trial.start.frequency))
                 break;
             const block_spectra spectra = d_spectra.of(trial);
-            const phase_rate found = rate_of(spectra, d_all_bins, 1);
+            const phase_rate found = rate_of(mth_powers(spectra, d_all_bins), d_all_bins, 1);
             if (found.is_found() && found.significance > clearest) {
                 clearest = found.significance;
                 signal.start.frequency = trial.start.frequency;
@@ -197,11 +204,11 @@ private:
             try_fractions(signal, signal.blocks);
     }
 
-    bool refine(segment& signal, const block_spectra& spectra) const
+    bool refine(segment& signal, const complex_vector& values) const
     {
         // The guard's own reading of the SCO is rough, and so is its variance.
         const phase_rate found =
-            rate_of(spectra, d_uniform_bins, signal.blocks, 4 * signal.sco_variance);
+            rate_of(values, d_uniform_bins, signal.blocks, 4 * signal.sco_variance);
         // Pilots, headers or an undeclared phase step can invert the M-th power. The prefix knows
         // nothing of the symbols, so it wins where they are a quarter cycle and four sigma away.
         const double error = found.rate / d_gain;
@@ -215,6 +222,7 @@ private:
 
     const sync_plan& d_plan;
     segment_spectra d_spectra;
+    dft d_dft;
     int d_power;
     double d_gain; // cycles per block of the M-th power, for a CFO of one cycle per sample
     std::vector<int> d_uniform_bins;

@@ -7,11 +7,12 @@ namespace gr::blindchan::sync {
 
 constexpr std::size_t most_cfo_candidates = 16;
 
-/*! How sure a CFO is. */
-struct cfo_verdict {
+/*! How sure the offsets are. */
+struct offset_verdict {
     bool is_confirmed = false;  //!< by the symbols
     std::vector<double> others; //!< CFOs that fit about as well, less the chosen one
     std::string band_mismatch;
+    std::optional<int> timing_step = {}; //!< a block at which another burst begins
 };
 
 /*!
@@ -24,7 +25,7 @@ public:
     virtual ~offset_finder() = default;
 
     /*! Improves CFO and SCO. With a prefix, only whole subcarriers may be left to find. */
-    virtual cfo_verdict acquire(segment& signal, const guard_fit& guard) = 0;
+    virtual offset_verdict acquire(segment& signal, const guard_fit& guard) = 0;
     /*! Quicker, on the signal that was last acquired: says whether the symbols confirm the CFO. */
     virtual bool follow(segment& signal, const guard_fit& guard) = 0;
 };

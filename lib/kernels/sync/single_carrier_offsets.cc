@@ -39,7 +39,7 @@ public:
     {
     }
 
-    cfo_verdict acquire(segment& signal, const guard_fit&) override
+    offset_verdict acquire(segment& signal, const guard_fit&) override
     {
         std::vector<float> powers;
         if (d_plan.oversampling > 1)

@@ -26,6 +26,8 @@ struct sync_plan {
     }
     std::int64_t samples(std::int64_t blocks) const { return blocks * total; }
     bool fills_band() const { return bandwidth > 0.97; }
+    /*! Whether a guard holds so few independent samples that a short fade looks like the end. */
+    bool is_narrow() const { return guard * bandwidth < 2.5 && bandwidth < 0.5; }
     /*! A tenth of a subcarrier is allowed for the estimate's error. */
     bool is_in_range(double cfo) const { return std::abs(cfo) <= max_frequency + 0.1 / body; }
     /*! The most samples that must be kept of each antenna. */

@@ -56,8 +56,8 @@ int tracker::blocks_to_check() const
 
 bool tracker::can_step() const
 {
-    return d_ends_with_sure_blocks ||
-           d_view.can_render(d_next, std::max(blocks_to_check(), group_blocks) + 1);
+    const int ahead = d_has_faded ? d_plan.window : std::max(blocks_to_check(), group_blocks);
+    return d_ends_with_sure_blocks || d_view.can_render(d_next, ahead + 1);
 }
 
 void tracker::doubt_frequency()
@@ -86,9 +86,9 @@ void tracker::check_frequency()
     // A prefix that still passes its test bounds the CFO's change, but for whole subcarriers.
     if (d_plan.is_cp)
         signal.cfo_variance = d_guard.cfo_variance / d_plan.body / d_plan.body;
-    const cfo_verdict verdict = is_thorough
-                                    ? d_offsets.acquire(signal, d_guard)
-                                    : cfo_verdict{d_offsets.follow(signal, d_guard), {}, ""};
+    const offset_verdict verdict = is_thorough
+                                       ? d_offsets.acquire(signal, d_guard)
+                                       : offset_verdict{d_offsets.follow(signal, d_guard), {}, ""};
     const bool is_found = verdict.is_confirmed;
     // The CFO in use may be one of several that fit.
     const double moved = signal.start.frequency - d_next.frequency;
@@ -114,8 +114,23 @@ void tracker::check_frequency()
             is_thorough ? std::min(2 * d_check_interval, longest_check_interval) : check_interval;
 }
 
+// If the guard is back in its place within a window, the blocks up to there are the signal's.
+void tracker::bridge_fade()
+{
+    d_has_faded = false;
+    const int count = d_view.whole_blocks(d_next, d_plan.window);
+    d_view.render(d_dc_iq.corrections(), d_next, count);
+    const block_run resumed = first_run(d_view.weigh(d_guard), count);
+    d_is_lost = resumed.length() == 0;
+    d_next_reading = d_blocks + resumed.first;
+    d_sure_blocks = d_blocks + std::min(resumed.end, resumed.first + group_blocks);
+    d_doubt = 0;
+}
+
 int tracker::next_blocks()
 {
+    if (d_has_faded)
+        bridge_fade();
     if (blocks_to_check() > 0)
         check_frequency();
     if (d_is_lost)
@@ -134,6 +149,9 @@ int tracker::next_blocks()
     double* evidence = d_view.weigh(d_guard);
     evidence[sure] += d_doubt;
     const block_run run = run_from(evidence, sure, count);
+    d_has_faded = run.is_over && !d_is_lost && d_plan.is_narrow();
+    if (d_has_faded)
+        return run.end;
     d_is_lost |= run.is_over;
     if (d_is_lost)
         return widened(run, evidence, count).end;

@@ -22,7 +22,7 @@ public:
     void doubt_frequency();
     /*! Goes on with the first of the verdict's other CFOs. The present one becomes the last. */
     void take_next_cfo();
-    const cfo_verdict& verdict() const { return d_verdict; }
+    const offset_verdict& verdict() const { return d_verdict; }
 
     bool is_lost() const { return d_is_lost; }
     /*! Of the next block, in the input. */
@@ -32,6 +32,7 @@ public:
 private:
     int blocks_to_check() const;
     void check_frequency();
+    void bridge_fade();
     void read_profile();
     void follow_cfo(double cfo);
 
@@ -40,7 +41,7 @@ private:
     offset_finder& d_offsets;
     alignment d_next;
     guard_fit d_guard;
-    cfo_verdict d_verdict;
+    offset_verdict d_verdict;
     dc_iq_estimator d_dc_iq;
     timing_loop d_timing;
     guard_profile d_profile;
@@ -54,6 +55,7 @@ private:
     int d_check_interval;
     bool d_doubts_frequency = false;
     double d_doubt = 0; // evidence against the last blocks that were put out
+    bool d_has_faded = false;
     bool d_is_lost = false;
 };
 

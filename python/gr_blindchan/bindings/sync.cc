@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "status.h"
 
+#include "kernels/core/fourth_order.h"
+#include "kernels/core/mth_power.h"
+
 #include <gnuradio/blindchan/block_sync.h>
 
 namespace gr::blindchan::bindings {
@@ -24,6 +27,11 @@ public:
     }
 
     py::dict status() const { return to_python(d_kernel.status()); }
+    std::vector<double> other_frequency_offsets() const
+    {
+        return d_kernel.other_frequency_offsets();
+    }
+    bool try_next_frequency() { return d_kernel.try_next_frequency(); }
 
 private:
     void on_lock(const sync_status&) override {}
@@ -73,10 +81,34 @@ void define_constructor(Class& bound, Factory make)
               py::arg("suppress_interference") = usual.suppress_interference);
 }
 
+// Private, for the tests of what the synchronizer and the equalizer share.
+void bind_shared_algorithms(py::module& module)
+{
+    module.def("_mth_power", [](const block_format& format, int power, double noise,
+                                complex_vector values, bool one_by_one) {
+        const mth_power method(format.constellation(), power, noise);
+        if (one_by_one)
+            std::transform(values.begin(), values.end(), values.begin(), method);
+        else
+            method.apply(values.data(), values.size());
+        return to_array(values);
+    });
+    module.def("_fourth_order_equalize", [](const complex_array& given, int taps, int steps,
+                                            const complex_vector& start) {
+        const auto length = [&](int axis) { return static_cast<int>(given.shape(axis)); };
+        block_spectra spectra(length(0), length(1), length(2));
+        std::copy_n(given.data(), spectra.values.size(), spectra.values.begin());
+        const fourth_order_result result = fourth_order_equalize(spectra, taps, steps, start);
+        return py::make_tuple(to_array(result.response, {length(1), length(2)}),
+                              to_array(result.symbols, {length(0), length(2)}));
+    });
+}
+
 } // namespace
 
 void bind_sync(py::module& module)
 {
+    bind_shared_algorithms(module);
     py::class_<array_synchronizer> kernel(
         module, "synchronizer",
         "Finds a signal's blocks blindly, and removes DC, IQ imbalance, frequency offset (cycles "
@@ -91,6 +123,12 @@ void bind_sync(py::module& module)
              "Takes [rx, sample] and returns a pair for each lock: whole blocks as [stream, "
              "sample], and the status after them. With last=False the stream goes on in the next "
              "call, and so may a lock: status['locks'] is its number.")
+        .def("other_frequency_offsets", &array_synchronizer::other_frequency_offsets,
+             "The last lock's other candidates for the CFO, likeliest first, each less the CFO in "
+             "use, in cycles per sample.")
+        .def("try_next_frequency", &array_synchronizer::try_next_frequency,
+             "Ends the lock before its next block, and begins one there with the next candidate. "
+             "False if there is no lock or no other candidate.")
         .def("status", &array_synchronizer::status, "Lock state, offsets and levels, as a dict.");
 
     py::class_<block_sync, gr::block, gr::basic_block, block_sync::sptr> block(
