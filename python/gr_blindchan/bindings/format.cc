@@ -147,7 +147,7 @@ py::dict arguments_of(const block_format& format)
     using namespace py::literals;
     const block_format::settings& chosen = format.as_settings();
     const alphabet& points = chosen.constellation;
-    const py::dict arguments(
+    py::dict arguments(
         "block_len"_a = chosen.block_len, "guard_len"_a = chosen.guard_len,
         "guard"_a = format.is_cp() ? "cp" : "zp", "carrier"_a = format.is_ofdm() ? "ofdm" : "sc",
         "constellation"_a =
