@@ -122,12 +122,21 @@ void tone_canceller::measure(periodogram& spectrum) const
     spectrum.measure(hops);
 }
 
+bool tone_canceller::is_residue_of(const tone_track& track,
+                                   const spectral_line& line,
+                                   std::int64_t first) const
+{
+    return track.was_wide_since(first) &&
+           line.power < track.mean_power() * (track.has_ended() ? 0.5 : overshadowing) &&
+           distance_of(track, line.frequency) < residue_distance;
+}
+
 bool tone_canceller::is_followed(const spectral_line& line, int hops) const
 {
     return std::any_of(d_tracks.begin(), d_tracks.end(), [&](const tone_track& track) {
         const double distance = distance_of(track, line.frequency);
         const double strength = line.power / track.power();
-        if (strength < 0.5 && distance < residue_distance && track.was_wide_since(d_hops - hops))
+        if (is_residue_of(track, line, d_hops - hops))
             return true;
         const double reach = (track.is_wide() ? 2.5 : 0.5) * two_pi / hops; // so many bins
         return strength < rounding_share ||
@@ -186,8 +195,10 @@ bool tone_canceller::add_noted_tones(const line_verdicts& judged,
     for (const auto& [line, start] : std::exchange(d_noted, {})) {
         const auto is_followed_since = [&line = line, start = start,
                                         this](const tone_track& track) {
-            return track.was_on(start + onset_hops) && line.power < overshadowing * track.power() &&
-                   distance_of(track, line.frequency) < partner_distance;
+            const bool is_this = line.power < overshadowing * track.power() &&
+                                 distance_of(track, line.frequency) < partner_distance;
+            return track.was_on(start + onset_hops) &&
+                   (is_this || is_residue_of(track, line, start));
         };
         const auto is_same = [&line = line, this](const spectral_line& other) {
             const double distance = std::remainder(other.frequency - line.frequency, 1.0);

@@ -45,6 +45,8 @@ private:
     std::int64_t with_lead(std::int64_t first) const;
     void catch_up(std::int64_t first, std::int64_t held);
     double distance_of(const tone_track& track, double frequency) const;
+    bool
+    is_residue_of(const tone_track& track, const spectral_line& line, std::int64_t first) const;
     bool is_followed(const spectral_line& line, int hops) const;
 
     int d_hop;

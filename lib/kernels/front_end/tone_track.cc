@@ -36,6 +36,7 @@ constexpr double distrust = 1e6;
 tone_track::tone_track(int hop, const tone_fit& fit, std::int64_t first, bool has_onset)
     : d_oscillator(hop),
       d_costs(std::size(designs)),
+      d_mean_power(std::norm(fit.value)),
       d_usual_noise(fit.noise),
       d_first(first),
       d_first_whole(first + (has_onset ? onset_hops : 0)),
@@ -114,6 +115,7 @@ void tone_track::learn(const tone_reading& reading, int lag)
             loop.update(loop.prediction(), distrust * d_usual_noise, d_usual_noise, lag);
         return;
     }
+    d_mean_power += (std::norm(reading.value) - reading.noise - d_mean_power) / noise_memory;
     // The limits keep an impulse from widening the loops for long.
     d_usual_noise += (std::min(reading.noise, 16 * d_usual_noise) - d_usual_noise) / noise_memory;
     const double usual_noise = std::max(d_usual_noise, reading.noise);

@@ -59,6 +59,8 @@ public:
     bool ended_before(std::int64_t hop) const { return d_last < hop; }
     /*! Cycles per sample. */
     double frequency() const;
+    /*! Of the latest readings. */
+    double mean_power() const { return d_mean_power; }
     double radians_per_hop() const { return best().frequency(); }
     double power() const { return best().power(); }
 
@@ -80,6 +82,7 @@ private:
     std::vector<double> d_costs;    // recent squared prediction errors, in expected variances
     std::deque<past_hop> d_history;
     std::size_t d_best = 0;
+    double d_mean_power;
     double d_usual_noise;
     double d_last_noise = 0;
     double d_colour = 1; // the noise at this frequency against the mean over the band
