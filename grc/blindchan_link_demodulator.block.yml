@@ -12,7 +12,7 @@ parameters:
     label: Method
     dtype: string
     default: auto
-    options: [auto, real_symbol, periodic, repetition, cross_relation, min_variance, finite_alphabet]
+    options: [auto, real_symbol, periodic, repetition, cross_relation, min_variance, finite_alphabet, filterbank]
 -   id: rx
     label: Antennas
     dtype: int
@@ -75,7 +75,7 @@ documentation: |-
     Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
 
     Format: the ID of a Block Format.
-    Method: the estimator.
+    Method: the estimator. filterbank is auto behind Amleh's filters, for narrowband noise within the band.
     Samples per Symbol: 2 for pulse-shaped single carrier.
     Max Offset: the frequency offset that is searched. 0.02 is 160 kHz at 8 MS/s.
     Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.

@@ -78,8 +78,8 @@ def methods(runs: int) -> None:
         cells = []
         for name in WAVEFORMS:
             both = (
-                shares(name, jammer, max(1, runs // 3), Scene, method=method)
-                for method in (None, "filterbank")
+                shares(name, jammer, max(1, runs // 3), Scene, **options)
+                for options in ({}, {"method": "filterbank"})
             )
             cells.append(" / ".join(f"{100 * each.mean():.0f}" for each in both))
         print_row(kind, *cells)

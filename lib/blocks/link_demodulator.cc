@@ -27,7 +27,7 @@ public:
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
           equalizer_output(format),
           d_kernel(format, method, settings, equalizing, *this),
-          d_method(method->method()),
+          d_method(settings.filterbank_stack ? "filterbank" : method->method()),
           d_block_samples(static_cast<std::size_t>(format.total_len()) *
                           settings.samples_per_symbol),
           d_antennas(settings.rx)
@@ -135,6 +135,11 @@ link_demodulator::sptr link_demodulator::make(const block_format& format,
                                               const std::string& method,
                                               const synchronizer::settings& settings)
 {
+    if (method == "filterbank") {
+        synchronizer::settings filtered = settings;
+        filtered.filterbank_stack = settings.filterbank_stack.value_or(2);
+        return make(format, "auto", filtered);
+    }
     const int streams = synchronizer(format, settings).streams();
     estimator_options options{settings.order, streams};
     options.power = best_min_variance_power;

@@ -103,7 +103,7 @@ class receiver(gr.hier_block2):
     `sample_rate` adds the frequency offset in Hz. `max_frequency_offset` narrows its search, in
     cycles per sample. With `once`, all
     that follows the first transfer is ignored. `signal_rate`, `center`, `invert_spectrum` and
-    `real` put a tuner first. Other keywords go to link_demodulator.
+    `real` put a tuner first. Other keywords, such as `method`, go to link_demodulator.
     """
 
     def __init__(
@@ -134,7 +134,7 @@ class receiver(gr.hier_block2):
         sample_rate = tuning.signal_rate
         demodulator = link_demodulator(
             loaded.format,
-            method=loaded.method,
+            method=demodulator_options.pop("method", loaded.method),
             rx=rx,
             samples_per_symbol=loaded.samples_per_symbol,
             max_frequency_offset=max_frequency_offset,

@@ -139,3 +139,30 @@ def test_a_stream_too_short_to_solve_gives_zeros_and_says_why():
 def test_refusals(fmt, options, message):
     with pytest.raises(ValueError, match=message):
         bc.filterbank_equalizer(fmt, **options)
+
+
+def test_the_block_follows_a_residual_cfo_across_its_windows():
+    _, sent, samples = jammed(np.random.default_rng(8), SMALL, 750)
+    drifting = samples * np.exp(2j * np.pi * 1e-4 * np.arange(samples.shape[1]))
+    (sink,) = run_chain(drifting, bc.filterbank_equalizer(SMALL, 3, window=300, power=2))
+    assert sim.mer_db(data_of(sink), sent, turns=4) > 20
+
+
+def test_the_inverse_squared_is_more_accurate_and_only_auto_takes_it_unasked():
+    fmt, gains = bc.block_format(48, 16, "zp"), []
+    for seed in range(5):
+        taps, _, samples = jammed(np.random.default_rng(seed), fmt, 400, tones=19, snr_db=25)
+        usual, first, second, auto = (
+            bc.make_estimator(method, fmt, 3, power=power).estimate(samples)
+            for method, power in [
+                *(("min_variance", each) for each in (None, 1, 2)),
+                ("auto", None),
+            ]
+        )
+        np.testing.assert_array_equal(usual.taps, first.taps)
+        np.testing.assert_array_equal(auto.taps, second.taps)
+        np.testing.assert_array_less(sim.nmse_db(second, taps), sim.nmse_db(first, taps))
+        gains.append(sim.nmse_db(first, taps) - sim.nmse_db(second, taps))
+    assert np.median(gains) > 8
+    with pytest.raises(ValueError, match="power is 0; give a value from 1 to 8"):
+        bc.filterbank(fmt, power=0)

@@ -7,6 +7,8 @@ import pytest
 
 import gr_blindchan as bc
 from gr_blindchan.cli.main import main
+from support.flowgraph import make_tag, run_chain, tags_named
+from support.impairments import phase_noise
 from support.interference import INTERFERENCE, MessageScene, Scene, swapped
 from support.sync_cases import WAVEFORMS
 
@@ -73,3 +75,36 @@ def test_rx_reports_what_it_removed(tmp_path, capsys):
     assert report["spectrum_inverted"]
     assert [tone["frequency_hz"] for tone in report["tones"]] == pytest.approx([1e6], abs=50)
     assert main([*command, f"--output={tmp_path}/none", "--no-suppress-interference"]) == 1
+
+
+def test_the_filterbank_removes_narrowband_noise_that_the_loops_cannot():
+    scene = Scene("ofdm-zp", 4, packets=100)
+    samples = scene.clean + scene.narrowband(-10, 0.005)
+    assert scene.receive(samples, method="filterbank")[0] >= 0.95
+    assert scene.receive(samples)[0] < 0.5
+
+
+@pytest.mark.parametrize(("name", "packets"), [("ofdm", 3), ("ofdm", 60), ("sc-real", 60)])
+def test_the_filterbank_keeps_short_bursts_and_the_places_of_tags(name, packets):
+    scene = Scene(name, 5, packets=packets)
+    samples = phase_noise(scene.rng, scene.clean, 5e-6)
+    assert scene.receive(samples, method="filterbank")[0] == 1
+    tags = [make_tag(offset, "mark") for offset in range(7, scene.length, 3001)]
+    places = []
+    for method, chunk in [("auto", None), ("filterbank", 1000)]:
+        sps = scene.waveform.samples_per_symbol
+        block = bc.link_demodulator(scene.waveform.format, method, 1, sps)
+        (sink,) = run_chain(samples, block, tags=tags, chunk=chunk)
+        places.append([tag.offset for tag in tags_named(sink, "mark")])
+    assert block.method() == "filterbank"
+    assert places[0] == places[1] != []
+
+
+def test_rx_takes_the_filterbank_as_its_method(tmp_path):
+    scene = Scene("ofdm-zp", 6, "1/2", packets=30)
+    (scene.clean + scene.tones(20, 19)).astype(np.complex64).tofile(tmp_path / "air.cf32")
+    command = ["rx", str(tmp_path / "air.cf32"), "--waveform=ofdm-zp", "--code=1/2"]
+    outputs = [f"--output={tmp_path}/file", f"--report={tmp_path}/report.json"]
+    assert main([*command, "--method=filterbank", *outputs]) == 0
+    assert (tmp_path / "file").read_bytes() == scene.data
+    assert json.loads((tmp_path / "report.json").read_text())["method"] == "filterbank"

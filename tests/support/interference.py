@@ -112,10 +112,9 @@ class Scene:
         on, off = (self.rng.random(2) + np.array([1, 2])) * self.length / 4
         return self.tones(level_db) * ((self.time > on) & (self.time < off))
 
-    def receive(self, samples, tags=(), method=None, **options):
+    def receive(self, samples, tags=(), **options):
         """The share of the packets that arrive, and the receiver's status."""
-        waveform = bc.load_waveform(self.waveform, method=method or self.waveform.method)
-        receiver, sink = bc.receiver(waveform, **options), blocks.vector_sink_b()
+        receiver, sink = bc.receiver(self.waveform, **options), blocks.vector_sink_b()
         graph = gr.top_block()
         source = blocks.vector_source_c(samples.astype(np.complex64).tolist(), False, 1, list(tags))
         graph.connect(source, receiver, sink)

@@ -57,6 +57,9 @@ public:
         int samples_per_symbol = 1;
         /*! Whether to remove tones and neighbouring signals first. */
         bool suppress_interference = true;
+        /*! If given, the blocks also pass Amleh's filterbank with this stack, which removes
+         * narrowband noise. They then come out in windows of 400 blocks or more. */
+        std::optional<int> filterbank_stack{};
     };
 
     /*! Its functions may call status() and position(), but not push(), finish() or restart(). */

@@ -3,6 +3,8 @@
 
 #include "kernels/filterbank/filterbank_solver.h"
 
+#include <gnuradio/blindchan/make_estimator.h>
+
 #include <algorithm>
 
 namespace gr::blindchan {
@@ -15,21 +17,36 @@ constexpr std::size_t shortest_window = 400;
 // A window starts so many blocks early, since its first block lacks the echoes of the one before.
 constexpr std::size_t overlap = 2;
 
+filterbank_options options_for(const synchronizer::settings& chosen)
+{
+    filterbank_options options{chosen.order, chosen.rx * chosen.samples_per_symbol};
+    options.stack = chosen.filterbank_stack.value_or(options.stack);
+    options.power = best_min_variance_power;
+    return options;
+}
+
 } // namespace
 
-filterbank_stage::filterbank_stage(const block_format& format, const filterbank_options& options)
-    : d_solver(std::make_unique<filterbank_solver>(format, options)),
+filterbank_stage::filterbank_stage(const block_format& format, const synchronizer::settings& chosen)
+    : d_solver(std::make_unique<filterbank_solver>(format, options_for(chosen))),
       d_total_len(format.total_len()),
-      d_window(std::max(shortest_window, blocks_per_row * options.rx * d_solver->model().rows())),
-      d_held(options.rx)
+      d_input_len(d_total_len * chosen.samples_per_symbol),
+      d_window(std::max(shortest_window,
+                        blocks_per_row * options_for(chosen).rx * d_solver->model().rows())),
+      d_held(options_for(chosen).rx)
 {
 }
 
 filterbank_stage::~filterbank_stage() = default;
 
-void filterbank_stage::push(const antenna_samples& streams, std::size_t blocks, const sink& output)
+void filterbank_stage::push(const antenna_samples& streams,
+                            std::size_t blocks,
+                            double position,
+                            const sink& output)
 {
     for (std::size_t done = 0; done < blocks;) {
+        if (!d_position)
+            d_position = position + static_cast<double>(done * d_input_len);
         const std::size_t count = std::min(blocks - done, d_window - waiting());
         for (std::size_t stream = 0; stream < d_held.size(); ++stream) {
             const gr_complex* first = streams[stream] + done * d_total_len;
@@ -73,6 +90,7 @@ void filterbank_stage::put_out_waiting(const sink& output)
     for (std::size_t stream = 0; stream < rows.size(); ++stream)
         rows[stream] = &cleaned[stream][(blocks - fresh) * d_total_len];
     output(rows, fresh);
+    d_position.reset();
 }
 
 } // namespace gr::blindchan

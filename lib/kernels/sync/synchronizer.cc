@@ -2,6 +2,7 @@
 #include <gnuradio/blindchan/synchronizer.h>
 
 #include "kernels/core/require.h"
+#include "kernels/filterbank/filterbank_stage.h"
 #include "kernels/front_end/interference_filter.h"
 #include "kernels/sync/searcher.h"
 #include "kernels/sync/tracker.h"
@@ -47,6 +48,8 @@ public:
     {
         if (chosen.suppress_interference)
             d_interference.emplace(d_plan);
+        if (chosen.filterbank_stack)
+            d_filterbank.emplace(format, chosen);
     }
 
     void push(const antenna_samples& samples, std::size_t count, listener& output)
@@ -112,7 +115,27 @@ public:
         return d_state == state::acquiring ? d_burst.earliest : d_searcher.earliest();
     }
 
+    double output_position() const
+    {
+        return d_filterbank ? d_filterbank->position().value_or(position()) : position();
+    }
+
 private:
+    static filterbank_stage::sink blocks_for(listener& output)
+    {
+        return [&output](const antenna_samples& streams, std::size_t blocks) {
+            output.on_blocks(streams, blocks);
+        };
+    }
+
+    void put_out(const antenna_samples& streams, int blocks, listener& output)
+    {
+        if (d_filterbank)
+            d_filterbank->push(streams, blocks, position(), blocks_for(output));
+        else
+            output.on_blocks(streams, blocks);
+    }
+
     interference::interference_filter::sink store_for(listener& output)
     {
         return [this, &output](const antenna_samples& samples, std::size_t count) {
@@ -185,6 +208,8 @@ private:
 
     void end_lock(listener& output)
     {
+        if (d_filterbank)
+            d_filterbank->finish(blocks_for(output));
         d_tracker->describe(d_status);
         d_last_others = d_tracker->verdict().others;
         d_searcher.start_at(std::llround(position()));
@@ -210,7 +235,7 @@ private:
         const int blocks = d_tracker->next_blocks();
         d_status.blocks += blocks;
         if (blocks > 0)
-            output.on_blocks(streams_of(d_view.from(0), blocks), blocks);
+            put_out(streams_of(d_view.from(0), blocks), blocks, output);
         d_tracker->advance(blocks);
         if (d_tracker->is_lost())
             end_lock(output);
@@ -249,6 +274,7 @@ private:
 
     sync::sync_plan d_plan;
     std::optional<interference::interference_filter> d_interference;
+    std::optional<filterbank_stage> d_filterbank;
     sync::sample_store d_store;
     sync::aligned_blocks d_view;
     std::unique_ptr<sync::offset_finder> d_offsets;
@@ -313,7 +339,7 @@ int synchronizer::streams() const
 
 double synchronizer::position() const
 {
-    return d_engine->position();
+    return d_engine->output_position();
 }
 
 } // namespace gr::blindchan

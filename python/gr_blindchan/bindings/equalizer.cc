@@ -175,27 +175,29 @@ and the previous channel. constellation="auto" finds that of each burst.)")
 void bind_demodulator(py::module& module)
 {
     using count = std::optional<int>;
-    const auto make = [](const block_format& format, const std::string& method, int rx,
-                         int samples_per_symbol, std::optional<double> max_frequency_offset,
-                         count order, count window, double forgetting, count repetitions,
-                         count stack, const std::string& mode, const std::string& combining,
-                         bool refine, bool track, const std::string& start,
-                         const optional_name& constellation, std::optional<int> power,
-                         bool suppress_interference) {
-        const synchronizer::settings timing{rx, order,
-                                            max_frequency_offset.value_or(synchronizer::automatic),
-                                            samples_per_symbol, suppress_interference};
-        equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
-                                                      combining, 1, {}, start, constellation);
-        equalizing.window = window;
-        equalizing.forgetting = forgetting;
-        const int streams = synchronizer(format, timing).streams();
-        return link_demodulator::make(format,
-                                      make_estimator(method, format,
-                                                     {order, streams, 1, stack, repetitions,
-                                                      power.value_or(best_min_variance_power)}),
-                                      timing, equalizing);
-    };
+    const auto make =
+        [](const block_format& format, const std::string& method, int rx, int samples_per_symbol,
+           std::optional<double> max_frequency_offset, count order, count window, double forgetting,
+           count repetitions, count stack, const std::string& mode, const std::string& combining,
+           bool refine, bool track, const std::string& start, const optional_name& constellation,
+           std::optional<int> power, bool suppress_interference) {
+            synchronizer::settings timing{rx, order,
+                                          max_frequency_offset.value_or(synchronizer::automatic),
+                                          samples_per_symbol, suppress_interference};
+            equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
+                                                          combining, 1, {}, start, constellation);
+            equalizing.window = window;
+            equalizing.forgetting = forgetting;
+            const int streams = synchronizer(format, timing).streams();
+            if (method == "filterbank")
+                timing.filterbank_stack = stack.value_or(2);
+            return link_demodulator::make(format,
+                                          make_estimator(timing.filterbank_stack ? "auto" : method,
+                                                         format,
+                                                         {order, streams, 1, stack, repetitions,
+                                                          power.value_or(best_min_variance_power)}),
+                                          timing, equalizing);
+        };
     const auto status = [](const link_demodulator& self) {
         return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
     };
@@ -212,8 +214,8 @@ void bind_demodulator(py::module& module)
         module, "link_demodulator", R"(
 Synchronizer, estimator and equalizer in one block: a radio's samples in, one port per antenna, and
 data symbols out. The estimator runs only while there is no lock. max_frequency_offset is in cycles
-per input sample. The keyword arguments are those of make_estimator, channel_estimator and
-fde_equalizer.)")
+per input sample. The keyword arguments are those of make_estimator, channel_estimator, block_sync
+and fde_equalizer. The method "filterbank" is "auto" behind Amleh's filters, for narrowband noise.)")
         .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
              "max_frequency_offset"_a = py::none(), py::kw_only(), "order"_a = py::none(),
              "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),

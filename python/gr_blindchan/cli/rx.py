@@ -46,14 +46,14 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         metavar="NAME",
-        help="auto (default), real_symbol, periodic, repetition, cross_relation, min_variance or "
-        "finite_alphabet",
+        help="auto (default), real_symbol, periodic, repetition, cross_relation, min_variance, "
+        "finite_alphabet, or filterbank for narrowband noise within the band",
     )
     add("--order", **count, help="channel taps minus one (default unknown, at most the guard)")
     add("--window", **count, help="blocks for each estimate (default 256 or 400)")
     add("--forgetting", type=float, metavar="W", help="weight of earlier windows (default 0)")
     add("--repetitions", **count, help="for repetition")
-    add("--stack", **count, help="for min_variance")
+    add("--stack", **count, help="for min_variance and filterbank")
     add("--power", **count, help="for min_variance: of the inverse covariance (default 2)")
     switch: dict[str, Any] = {"action": "store_false", "default": None}
     add(
