@@ -48,6 +48,13 @@ std::vector<float> held_blocks::levels() const
     return levels;
 }
 
+bool held_blocks::is_finite() const
+{
+    return std::all_of(d_rows.begin(), d_rows.end(), [](const complex_vector& row) {
+        return energy(row.data(), row.size()) < 1e20F;
+    });
+}
+
 block_range held_blocks::strongest(block_range run, int count) const
 {
     const std::vector<float> levels = this->levels();

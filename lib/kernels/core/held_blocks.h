@@ -42,6 +42,9 @@ public:
     /*! The newest long run that is finite and near the highest level. Empty if all is silent. */
     block_range strong_run() const;
 
+    /*! Whether no sample is NaN, infinite, or too large to square. */
+    bool is_finite() const;
+
     /*! So many blocks in a row of a run, with the most power. */
     block_range strongest(block_range run, int count) const;
 

@@ -42,8 +42,12 @@ public:
           d_best(static_cast<int>(samples.size()), format.block_len())
     {
         prepare();
-        if (may_hold_pilots())
-            allow_pilots(silent_slots(format, d_fitter->spectra()));
+        if (!may_hold_pilots())
+            return;
+        std::vector<int> slots = silent_slots(format, d_fitter->spectra());
+        for (const int slot : real_slots(format, d_fitter->spectra()))
+            slots.push_back(slot);
+        allow_pilots(slots);
     }
 
     void try_all(const acquisition_starts& starts)
@@ -148,6 +152,10 @@ public:
                           d_origin,
                           d_known == nullptr,
                           notches.doubtful};
+        if (found.failure.empty() && d_known == nullptr &&
+            4 * notches.doubtful.size() > 3 * d_format.data_slots().size())
+            found.failure = "most subcarriers are empty, or their phase is in doubt; check the "
+                            "carriers, or raise the SNR";
         found.start.delay_rate = d_best.delay_rate;
         found.start.delay = d_best.delay_rate * (static_cast<double>(found.block) -
                                                  static_cast<double>(d_fitter->block_at(middle)));
@@ -216,16 +224,26 @@ private:
         }
     }
 
-    void search_constellation(const char* origin)
+    // The middle ones of those that the best fit so far takes for data.
+    std::vector<int> blocks_to_search() const
+    {
+        std::vector<int> blocks;
+        for (int block = 0; block < d_fitter->spectra().blocks; ++block)
+            if (!has_fit() || !is_near_lock() || d_best.is_data[block])
+                blocks.push_back(block);
+        const int spare = std::max(0, static_cast<int>(blocks.size()) - searched_blocks);
+        return {blocks.begin() + spare / 2, blocks.end() - (spare + 1) / 2};
+    }
+
+    void search_constellation(const std::string& origin)
     {
         const block_spectra& all = d_fitter->spectra();
-        block_spectra middle(std::min(all.blocks, searched_blocks), all.streams, all.bins);
-        std::copy_n(all.at((all.blocks - middle.blocks) / 2), middle.values.size(), middle.at(0));
-        const auto search = [&](block_spectra spectra, const std::vector<float>& noise) {
-            const int bins = spectra.bins;
+        const auto search = [&](const std::vector<int>& blocks, const std::vector<float>& noise) {
+            const int bins = all.bins;
+            block_spectra spectra(static_cast<int>(blocks.size()), all.streams, bins);
             for (int block = 0; block < spectra.blocks; ++block)
                 for (int stream = 0; stream < spectra.streams; ++stream)
-                    scale(spectra.at(block, stream), spectra.at(block, stream),
+                    scale(spectra.at(block, stream), all.at(blocks[block], stream),
                           1 / std::sqrt(noise[stream]), bins);
             complex_vector response =
                 search_alphabet(d_format, spectra, d_format.guard_len()).response;
@@ -234,12 +252,15 @@ private:
                       bins);
             consider(response, 0, origin);
         };
-        search(middle, std::vector<float>(all.streams, 1));
-        // The search takes the antennas' noise to be equal. The first fit shows where it is not.
+        const std::vector<int> first = blocks_to_search();
+        search(first, std::vector<float>(all.streams, 1));
+        // The search takes the antennas' noise to be equal, and every block for data. The first fit
+        // shows where that is not so.
+        const std::vector<int> second = blocks_to_search();
         const std::vector<float> noise = d_best.state.noise;
         const auto [least, most] = std::minmax_element(noise.begin(), noise.end());
-        if (!noise.empty() && *most > 3 * *least)
-            search(middle, noise);
+        if (!noise.empty() && (*most > 3 * *least || second != first))
+            search(second, noise);
     }
 
     // Those on which a tenth of the power arrives that the channel would bring.

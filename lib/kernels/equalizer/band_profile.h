@@ -11,7 +11,10 @@
 
 namespace gr::blindchan {
 
-/*! The active bins in ascending frequency, but beginning after the widest cyclic gap. */
+/*!
+ * The active bins in ascending frequency. Only a band that is unbroken at half the sample rate is
+ * followed across it, from its widest gap: a delay between samples has a step in phase there.
+ */
 inline std::vector<int> bins_across_band(const block_format& format)
 {
     std::vector<int> bins = format.active_bins();
@@ -19,7 +22,7 @@ inline std::vector<int> bins_across_band(const block_format& format)
         return wrapped(bins[i] - bins[(i + bins.size() - 1) % bins.size()], format.block_len());
     };
     std::size_t first = 0;
-    for (std::size_t i = 1; i < bins.size(); ++i)
+    for (std::size_t i = 1; i < bins.size() && gap_before(0) == 1; ++i)
         first = gap_before(i) > gap_before(first) ? i : first;
     std::rotate(bins.begin(), bins.begin() + static_cast<std::ptrdiff_t>(first), bins.end());
     return bins;
@@ -36,14 +39,23 @@ public:
     {
         const int bins = format.block_len();
         const std::vector<int> band = bins_across_band(format);
-        const int lowest = band.front();
-        const int width = wrapped(band.back() - lowest, bins) + 1;
         if (static_cast<int>(band.size()) == bins)
             return;
+        // The taps carry a response across a gap that is within their coherence bandwidth.
+        const auto is_bridged = [&](std::size_t i) {
+            return (wrapped(band[i] - band[i - 1], bins) - 1) * format.guard_len() <= bins;
+        };
         d_taper.assign(bins, 0);
-        for (int i = 0; i < width; ++i)
-            d_taper[wrapped(lowest + i, bins)] = static_cast<float>(
-                std::sqrt(2.0 * bins / width) * std::sin(pi * (i + 0.5) / width));
+        for (std::size_t first = 0, end = 1; first < band.size(); first = end++) {
+            while (end < band.size() && is_bridged(end))
+                ++end;
+            const int width = wrapped(band[end - 1] - band[first], bins) + 1;
+            for (int i = 0; i < width; ++i)
+                d_taper[wrapped(band[first] + i, bins)] =
+                    static_cast<float>(std::sin(pi * (i + 0.5) / width));
+        }
+        scale(d_taper.data(), d_taper.data(),
+              std::sqrt(static_cast<float>(bins) / energy(d_taper.data(), bins)), bins);
     }
 
     std::vector<float> operator()(complex_vector response)
@@ -66,16 +78,6 @@ inline std::vector<float> strong_delays(std::vector<float> profile, float thresh
     for (float& power : profile)
         power = (power / bar) * std::min(1.0F, std::pow(power / bar, 2.0F)) + 1e-9F;
     return profile;
-}
-
-/*! The correlation of the response between subcarriers, by their distance. */
-inline complex_vector subcarrier_correlation(const std::vector<float>& prior)
-{
-    const complex_vector powers(prior.begin(), prior.end());
-    complex_vector correlation(prior.size());
-    dft(static_cast<int>(prior.size())).forward(correlation.data(), powers.data());
-    scale(correlation.data(), correlation.data(), 1 / correlation[0].real(), prior.size());
-    return correlation;
 }
 
 } // namespace gr::blindchan

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/lock_detector.h"
 
+#include "kernels/core/dft.h"
 #include "kernels/core/require.h"
 
 #include <algorithm>
@@ -49,8 +50,11 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::part_of_constellation;
     if (!(evidence.error < most * evidence.margin) || !evidence.fills_constellation)
         return lock_verdict::too_noisy;
-    return is_noise_like(format, evidence.shape) ? lock_verdict::locked
-                                                 : lock_verdict::between_points;
+    if (!evidence.fits_guard)
+        return lock_verdict::other_guard;
+    if (!is_noise_like(format, evidence.shape))
+        return lock_verdict::between_points;
+    return evidence.fits_every_slot ? lock_verdict::locked : lock_verdict::misfit_slots;
 }
 
 std::string lock_failure(const block_format& format, const lock_evidence& evidence)
@@ -79,8 +83,45 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
     case lock_verdict::part_of_constellation:
         return "the symbols use only part of " + name +
                "; choose a smaller one, or scramble the data";
+    case lock_verdict::misfit_slots:
+        return format.is_ofdm()
+                   ? "the pilot subcarriers hold no real pilots; check the pilot carriers"
+                   : "the symbols do not fit " + name +
+                         " at some places in the block; check the real symbols, the precoder and "
+                         "the lengths";
+    case lock_verdict::other_guard:
+        return "the blocks are padded with zeros, and have no cyclic prefix; set the guard to 'zp'";
     }
     return "";
+}
+
+slot_errors::slot_errors(const block_format& format) : d_format(format), d_sums(format.block_len())
+{
+}
+
+void slot_errors::add(const complex_vector& values, const complex_vector& decisions)
+{
+    // The cap keeps one impulse from counting for more than a symbol that fits nothing.
+    for (std::size_t slot = 0; slot < d_sums.size(); ++slot)
+        d_sums[slot] += std::min(std::norm(values[slot] - decisions[slot]), 1.5F);
+    ++d_blocks;
+}
+
+bool slot_errors::is_plausible(const std::vector<float>& variances) const
+{
+    // Noise is five deviations below the first term. Complex data have twice a pilot's second one.
+    const float random = d_format.is_ofdm() ? 0.25F : 0.5F * blind_error(d_format);
+    const auto misfits = [&](int slot) {
+        const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
+        const float noise = variances[slot] * (d_format.is_ofdm() ? 0.5F : 1);
+        return d_sums[slot] > noise * (d_blocks + 5 * std::sqrt(d_blocks)) +
+                                  d_blocks * random * amplitude * amplitude;
+    };
+    // A tone may spoil one pilot.
+    const std::vector<int>& slots =
+        d_format.is_ofdm() ? d_format.pilot_slots() : d_format.data_slots();
+    const auto count = static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), misfits));
+    return count == 0 || (d_format.is_ofdm() && 2 * count < slots.size());
 }
 
 repeat_count::repeat_count(const block_format& format) : d_format(format)
@@ -111,17 +152,28 @@ void repeat_count::add(const complex_vector& decisions)
         compare(d_across_blocks, data.data(), earlier.data(), data.size());
     if (d_last.size() == neighbours)
         d_last.pop_front();
+    d_symbols += static_cast<float>(data.size());
     d_last.push_back(std::move(data));
 }
 
 // Half of the points would double the repeats, and faded subcarriers add some at the corners. The
 // bar lies between, and three deviations up.
-bool repeat_count::is_plausible() const
+bool repeat_count::is_plausible(const std::vector<float>& sent) const
 {
     const auto is_few = [](pairs sums) {
         return sums.equal <= 1.55 * sums.expected + 3 * std::sqrt(sums.expected);
     };
-    return is_few(d_across_blocks) && is_few(d_within_blocks);
+    if (!is_few(d_across_blocks) || !is_few(d_within_blocks))
+        return false;
+    if (d_format.is_ofdm())
+        return true;
+    // The weakest echo that makes one constellation of another correlates by 0.4.
+    const complex_vector spectrum(sent.begin(), sent.end());
+    complex_vector correlation(sent.size());
+    dft(d_format.block_len()).inverse(correlation.data(), spectrum.data());
+    const float bar = (0.2F + 3 / std::sqrt(d_symbols)) * correlation[0].real();
+    return std::none_of(correlation.begin() + 1, correlation.end(),
+                        [bar](gr_complex value) { return std::norm(value) > bar * bar; });
 }
 
 } // namespace gr::blindchan

@@ -31,6 +31,8 @@ struct lock_evidence {
     error_shape shape{};
     bool fills_constellation = true;
     float margin = 1; //!< a factor on the most error that a lock may have
+    bool fits_every_slot = true;
+    bool fits_guard = true;
 };
 
 enum class lock_verdict {
@@ -39,6 +41,8 @@ enum class lock_verdict {
     too_noisy,
     between_points, //!< the errors are small, but not those that noise makes
     part_of_constellation,
+    misfit_slots, //!< real symbols or pilots are not where the format has them
+    other_guard,
 };
 
 lock_verdict judge(const block_format& format, const lock_evidence& evidence);
@@ -49,16 +53,34 @@ bool is_noise_like(const block_format& format, error_shape shape);
 /*! The margin for a fit that had this share of the symbols' freedom to explain noise with. */
 float overfit_margin(float unknowns_per_symbol);
 
+/*! Where the format is wrong about a few slots, they hardly raise a block's error. This sees them.
+ */
+class slot_errors {
+public:
+    explicit slot_errors(const block_format& format);
+    /*! Both take [slot]. */
+    void add(const complex_vector& values, const complex_vector& decisions);
+    /*! `variances` are those that the noise should give. */
+    bool is_plausible(const std::vector<float>& variances) const;
+
+private:
+    const block_format& d_format;
+    std::vector<float> d_sums;
+    float d_blocks = 0;
+};
+
 /*!
  * A smaller constellation can fit inside the one that is expected, and in several ways. Whether
- * each subcarrier or each block then picks its own, decisions equal their neighbours too often.
+ * each subcarrier or each block then picks its own, decisions equal their neighbours too often. Or
+ * an echo is left in on purpose: QPSK plus half of its own past is 16QAM, but not a white one.
  */
 class repeat_count {
 public:
     explicit repeat_count(const block_format& format);
     /*! Takes [slot]. */
     void add(const complex_vector& decisions);
-    bool is_plausible() const;
+    /*! `sent` is the decisions' power in each bin. */
+    bool is_plausible(const std::vector<float>& sent) const;
 
 private:
     struct pairs {
@@ -69,6 +91,7 @@ private:
     const block_format& d_format;
     double d_chance = 0;               // that two decisions are equal
     std::deque<complex_vector> d_last; // [block][data symbol]
+    float d_symbols = 0;
     pairs d_across_blocks;
     pairs d_within_blocks;
 };

@@ -2,6 +2,7 @@
 #include "kernels/equalizer/notch_resolver.h"
 
 #include "kernels/core/linear_algebra.h"
+#include "kernels/equalizer/subcarrier_predictor.h"
 #include "kernels/equalizer/tap_model.h"
 
 #include <algorithm>
@@ -20,6 +21,8 @@ constexpr int learning_steps = 8;
 constexpr double margin = 2;
 constexpr double proof = 6;
 constexpr double hopeless = 40;
+// In nats: a place where any channel within the guard holds the phase this well is no notch.
+constexpr double firm = 12;
 // Decisions hold a subcarrier's phase while noise blurs the points by less than this: 2 dB on QPSK.
 constexpr double most_blur = 3.3;
 // A gain's variance grows with the exponential of this much of the blur: the best of 0.3 to 2 in
@@ -129,8 +132,8 @@ public:
                 snr[index] += std::norm(channel.response[place]) / channel.noise[antenna];
                 d_seen[place] /= sums.sent[d_band[index]] + 1e-3F;
             }
-        const double floor =
-            model_error * std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
+        d_snr = std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
+        const double floor = model_error * d_snr;
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
             if (const double blur = pi * pi / (snr[index] * spacing); blur < most_blur) {
                 d_strong.push_back(index);
@@ -165,19 +168,60 @@ private:
         return frequency(d_strong[notch]) - frequency(d_strong[notch - 1]);
     }
 
-    // Each is the first strong subcarrier after a gap, in ascending frequency.
-    std::vector<int> find_notches() const
+    // For each strong subcarrier, the nats that it costs to rotate the band from there on, if the
+    // channel may be any that fits the guard.
+    std::vector<double> firmness()
     {
+        const int count = static_cast<int>(d_strong.size());
+        const int first = strongest_span(d_model.profile(d_channel.response), d_model.span());
+        subcarrier_predictor predictor(flat_prior(d_bins, first + 1, first + d_model.span() - 2));
+        complex_vector ties(count); // between the innovations' parts from both sides
+        for (int strong = 0; strong < count; ++strong) {
+            const auto guess = predictor.next(d_band[d_strong[strong]],
+                                              1 / (std::pow(d_weights[strong], 2) * d_snr));
+            const int known = std::min(strong, subcarrier_predictor::memory);
+            for (int antenna = 0; antenna < d_rx; ++antenna) {
+                const auto gain = [&](int back) {
+                    return d_seen[antenna * d_bins + d_band[d_strong[strong - back]]];
+                };
+                const auto precision =
+                    static_cast<float>(1 / (guess.variance * d_snr * d_channel.noise[antenna]));
+                gr_complex upper = gain(0);
+                gr_complex lower = 0;
+                for (int back = 1; back <= known; ++back)
+                    lower -= gain(back) * std::conj(guess.weights[back - 1]);
+                for (int back = 1; back <= known; ++back) {
+                    ties[strong + 1 - back] += precision * upper * std::conj(lower);
+                    const gr_complex term = gain(back) * std::conj(guess.weights[back - 1]);
+                    upper -= term;
+                    lower += term;
+                }
+            }
+        }
+        const int rotations = d_format.constellation().symmetry();
+        std::vector<double> costs(count, INFINITY);
+        for (int rotation = 1; rotation < rotations; ++rotation) {
+            const gr_complex change = phasor(two_pi * rotation / rotations) - 1.0F;
+            for (int strong = 1; strong < count; ++strong)
+                costs[strong] = std::min<double>(costs[strong], 2 * (change * ties[strong]).real());
+        }
+        return costs;
+    }
+
+    // Each is the first strong subcarrier after a weak place, in ascending frequency.
+    std::vector<int> find_notches()
+    {
+        const std::vector<double> costs = firmness();
+        const int count = static_cast<int>(costs.size());
         std::vector<int> notches;
-        for (int notch = 1; notch < static_cast<int>(d_strong.size()); ++notch) {
-            // The taps cannot bend within half of their coherence bandwidth, and two strong
-            // subcarriers hold across an empty DC.
-            const bool has_weak = d_strong[notch] > d_strong[notch - 1] + 1;
-            if (2 * width(notch) * d_model.span() > d_bins && (has_weak || width(notch) > 2))
+        for (int notch = 1; notch < count; ++notch) {
+            const bool is_weakest = costs[notch] < costs[notch - 1] &&
+                                    (notch + 1 == count || costs[notch] <= costs[notch + 1]);
+            if (costs[notch] < firm && (is_weakest || width(notch) > 2))
                 notches.push_back(notch);
         }
         std::stable_sort(notches.begin(), notches.end(),
-                         [this](int a, int b) { return width(a) > width(b); });
+                         [&](int a, int b) { return costs[a] < costs[b]; });
         notches.resize(std::min(notches.size(), most_notches));
         std::sort(notches.begin(), notches.end());
         return notches;
@@ -307,6 +351,7 @@ private:
     channel_state& d_channel;
     int d_bins;
     int d_rx;
+    double d_snr; // the mean, on one antenna
     tap_model d_model;
     std::vector<int> d_band;
     complex_vector d_seen;         // [rx, bin] each subcarrier's own gain

@@ -41,7 +41,8 @@ window_fit::window_fit(const block_format& format,
       d_detector(format, d_spectra.streams),
       d_model(format),
       d_phase_detector(format),
-      d_blind_error(blind_error(format))
+      d_blind_error(blind_error(format)),
+      d_fits_guard(!has_silent_prefix(format, d_samples, d_blocks))
 {
     for (const std::size_t block : d_blocks)
         d_leakage.add(d_samples, block);
@@ -219,10 +220,12 @@ void window_fit::iterate(window_channel& fit)
 void window_fit::assess(window_channel& fit)
 {
     repeat_count repeats(d_format);
+    slot_errors slots(d_format);
     error_shape shape;
     const auto blocks = static_cast<float>(fit.data_blocks());
     decide_all(fit, [&](int) {
         repeats.add(d_detector.decisions());
+        slots.add(d_detector.scaled_values(), d_detector.decisions());
         const error_shape own = d_detector.shape();
         shape.radial += own.radial / blocks;
         shape.tangential += own.tangential / blocks;
@@ -233,7 +236,12 @@ void window_fit::assess(window_channel& fit)
     // The gains' two unknowns are linear, and one is the level, which noise has as well.
     const float margin =
         overfit_margin(for_taps + for_gains * std::min(1.0F, 0.25F + 2 * for_gains));
-    fit.evidence = {fit.evidence.error, shape, repeats.is_plausible(), margin};
+    fit.evidence = {fit.evidence.error,
+                    shape,
+                    repeats.is_plausible(fit.sums.sent),
+                    margin,
+                    slots.is_plausible(d_detector.weights().variance()),
+                    d_fits_guard};
 }
 
 void window_fit::transform(window_channel& fit, float gain, double delay)

@@ -91,6 +91,7 @@ private:
     tap_model d_model;
     phase_detector d_phase_detector;
     float d_blind_error;
+    bool d_fits_guard;
     float d_power = 0; // per active bin and antenna
     bool d_noise_is_given = false;
 };

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/window_survey.h"
 
+#include "kernels/core/delay_profile.h"
+
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <numeric>
 
 namespace gr::blindchan {
 namespace {
@@ -74,10 +77,57 @@ std::vector<int> silent_slots(const block_format& format, const block_spectra& s
         while (!is_far_above(end, most) && is_far_above(first - 1, most));
         const bool is_edge = first == 0 || end == count;
         if (is_far_above(first - 1, most) && (end - first > 1 || is_edge) &&
-            4 * (end - first) < count)
+            (is_edge ? 2 : 4) * (end - first) < count)
             silent.insert(silent.end(), slots.begin() + first, slots.begin() + end);
     }
     return silent;
+}
+
+std::vector<int> real_slots(const block_format& format, const block_spectra& spectra)
+{
+    // Real symbols give 1, less some noise. Random data pass the bar once in 10^4 subcarriers.
+    const float bar = std::max(0.5F, 3.9F / std::sqrt(static_cast<float>(spectra.blocks)));
+    if (format.constellation().symmetry() < 4 || bar >= 1)
+        return {};
+    // From block to block their square keeps its phase, but for the step that all subcarriers
+    // share.
+    complex_vector steps(spectra.bins);
+    std::vector<float> powers(spectra.bins);
+    complex_vector step(spectra.bins);
+    for (int block = 1; block < spectra.blocks; ++block) {
+        std::fill(step.begin(), step.end(), 0);
+        for (int stream = 0; stream < spectra.streams; ++stream)
+            add_conjugate_product(step.data(), spectra.at(block, stream),
+                                  spectra.at(block - 1, stream), step.size());
+        scale(step.data(), step.data(), 1 / (energy(spectra.at(block), step.size()) + FLT_MIN),
+              step.size());
+        add_product(steps.data(), step.data(), step.data(), step.size());
+        add_power(powers.data(), step.data(), step.size());
+    }
+    std::vector<int> real;
+    for (const int slot : format.data_slots())
+        if (std::abs(steps[slot]) > bar * powers[slot])
+            real.push_back(slot);
+    return 4 * real.size() < format.data_slots().size() ? real : std::vector<int>{};
+}
+
+bool has_silent_prefix(const block_format& format,
+                       const antenna_samples& samples,
+                       const std::vector<std::size_t>& blocks)
+{
+    // Half a guard of 64 samples in all scatters by an eighth, and a window may soften two of each.
+    const int length = format.guard_len() / 2;
+    if (!format.is_cp() || length < 4 || length * blocks.size() < 64)
+        return false;
+    std::vector<float> powers(format.total_len());
+    for (const std::size_t block : blocks)
+        for (const gr_complex* row : samples)
+            add_power(powers.data(), row + block * powers.size(), powers.size());
+    const float bar = 0.35F * static_cast<float>(length) * quantile(powers, 0.5F);
+    float sum = std::accumulate(powers.end() - length, powers.end(), 0.0F);
+    for (int sample = 0; sample < format.total_len() && !(sum < bar); ++sample)
+        sum += powers[sample] - powers[wrapped(sample - length, format.total_len())];
+    return sum < bar;
 }
 
 float doppler_between(const block_format& format,

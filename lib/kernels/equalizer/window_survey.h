@@ -23,6 +23,14 @@ std::vector<bool> data_blocks_of(const std::vector<float>& errors, float blind_e
 /*! The data slots that are far weaker than their neighbours, as no echo makes them. */
 std::vector<int> silent_slots(const block_format& format, const block_spectra& spectra);
 
+/*! The few data slots that hold real symbols throughout: pilots that the format does not name. */
+std::vector<int> real_slots(const block_format& format, const block_spectra& spectra);
+
+/*! Whether blocks that should have a cyclic prefix are padded with zeros. */
+bool has_silent_prefix(const block_format& format,
+                       const antenna_samples& samples,
+                       const std::vector<std::size_t>& blocks);
+
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,
                       const channel_state& channel,

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/estimators/alphabet_search.h"
 
-#include "kernels/core/linear_algebra.h"
+#include "kernels/equalizer/subcarrier_predictor.h"
 #include "kernels/equalizer/tap_model.h"
 #include "kernels/estimators/subcarrier_gains.h"
 
 #include <algorithm>
-#include <array>
+
 #include <cfloat>
 #include <cmath>
 #include <numeric>
@@ -15,15 +15,14 @@
 namespace gr::blindchan {
 namespace {
 
-// Subcarriers that predict the next one. A fixed number keeps the cost per subcarrier fixed.
-constexpr int memory = 16;
+using prediction = subcarrier_predictor::prediction;
+
+constexpr int memory = subcarrier_predictor::memory;
 constexpr std::size_t beam_width = 32;
 // In nats behind the best path. On strong subcarriers it leaves only a few in the beam.
 constexpr float hopeless = 40;
 // The price of passing over a subcarrier that fits no smooth channel, as a pilot at another level.
 constexpr float outlier = 16;
-// The share of a real channel's power that no short filter explains.
-constexpr float model_error = 3e-4F;
 
 struct option {
     gr_complex gain;
@@ -35,24 +34,6 @@ struct path {
     int parent;
     gr_complex gain;
 };
-
-// The best linear guess at a subcarrier's response from the subcarriers before it.
-struct prediction {
-    std::array<gr_complex, memory> weights{}; // conjugated, the nearest subcarrier first
-    float variance = 0;
-};
-
-// Priors are the power at each cyclic delay, at any scale.
-using delay_prior = std::vector<float>;
-
-// Timing errors and delays between samples put some power outside, falling off on both sides.
-delay_prior flat_prior(int bins, int order)
-{
-    delay_prior prior(bins);
-    for (int delay = -6; delay <= order + 6; ++delay)
-        prior[wrapped(delay, bins)] += std::pow(0.3F, std::max({-delay, delay - order, 0}));
-    return prior;
-}
 
 // A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
 delay_prior main_cluster(const delay_prior& profile, int order)
@@ -93,13 +74,16 @@ public:
 
     alphabet_search_result run(const delay_prior& prior)
     {
-        d_correlation = subcarrier_correlation(prior);
+        subcarrier_predictor predictor(prior);
+        const float tap_power = d_power / static_cast<float>(d_rx) + FLT_MIN;
         d_cost = 0;
         std::vector<std::vector<path>> beams;
         std::vector<path> beam = {{0, 0, 0}};
         complex_vector recent(d_rx * memory); // [path, rx, subcarriers back]
         for (std::size_t index = 0; index < d_subcarriers.size(); ++index) {
-            const prediction guess = predict(static_cast<int>(index));
+            prediction guess =
+                predictor.next(d_subcarriers[index].bin, d_variance[index] / tap_power);
+            guess.variance *= tap_power;
             beam = extend(beam, recent, index, guess);
             d_cost += beam[0].cost + d_rx * std::log(guess.variance);
             recent = remember(beam, recent, d_subcarriers[index].direction);
@@ -165,28 +149,6 @@ private:
         return options;
     }
 
-    prediction predict(int index) const
-    {
-        const int known = std::min(index, memory);
-        const double tap_power = d_power / d_rx + FLT_MIN;
-        complex_matrix covariance(known + 1, known + 1); // the predicted subcarrier comes first
-        for (int row = 0; row <= known; ++row) {
-            for (int column = 0; column <= known; ++column)
-                covariance(row, column) = d_correlation[wrapped(
-                    d_subcarriers[index - row].bin - d_subcarriers[index - column].bin,
-                    d_format.block_len())];
-            covariance(row, row) += model_error + d_variance[index - row] / tap_power;
-        }
-        // The first column of the inverse holds the prediction error filter.
-        complex_matrix filter = complex_matrix::Identity(known + 1, 1);
-        solve_cholesky(loaded_cholesky(covariance, 0), filter);
-        prediction result;
-        result.variance = static_cast<float>(tap_power / filter(0).real());
-        for (int back = 0; back < known; ++back)
-            result.weights[back] = gr_complex(-filter(back + 1) / filter(0));
-        return result;
-    }
-
     std::vector<path> extend(const std::vector<path>& beam,
                              const complex_vector& recent,
                              std::size_t index,
@@ -250,7 +212,7 @@ private:
     int d_blocks;
     int d_rx;
     std::vector<subcarrier_gains> d_subcarriers;
-    complex_vector d_correlation;
+
     float d_power = 0; // per subcarrier, over all antennas
     float d_noise;
     double d_cost = 0;
@@ -261,7 +223,7 @@ alphabet_search_result
 search_plain(const block_format& format, const block_spectra& spectra, int order)
 {
     beam_search search(format, spectra);
-    alphabet_search_result best = search.run(flat_prior(spectra.bins, order));
+    alphabet_search_result best = search.run(flat_prior(spectra.bins, 0, order));
     double best_cost = search.cost();
     // A channel of few taps can be followed across a wider null.
     band_profile profile_of(format);
@@ -285,7 +247,7 @@ search_alphabet(const block_format& format, const block_spectra& spectra, int or
 {
     block_format::settings plain = format.as_settings();
     const std::vector<int> skipped = std::exchange(plain.scattered_pilots, {});
-    if (skipped.empty() || 2 * skipped.size() > format.data_slots().size() ||
+    if (skipped.empty() || 4 * skipped.size() > 3 * format.data_slots().size() ||
         !plain.real_positions.empty())
         return search_plain(format, spectra, order);
     plain.occupied_carriers.clear();

@@ -33,7 +33,8 @@ constexpr const char* no_blocks =
     "no channel estimate yet; give it more blocks, through a channel estimator";
 constexpr const char* lost_lock =
     "the symbols stopped fitting the constellation; check the level and the SNR";
-constexpr const char* silence = "the blocks are silent, or hold NaN or Inf; check the source";
+constexpr const char* silence = "the blocks are silent; check the source and its gain";
+constexpr const char* not_finite = "the blocks hold NaN, Inf or huge values; check the source";
 constexpr const char* no_estimate =
     "no channel estimate came; put a channel estimator before the equalizer, give it more blocks, "
     "or let it refine from any start";
@@ -314,7 +315,7 @@ void block_receiver::resolve(const channel_estimate* estimate,
     if (d_tracker.is_locked())
         d_failure.clear();
     else if (may_acquire)
-        d_failure = d_held.strong_run().count == 0 ? silence
+        d_failure = d_held.strong_run().count == 0 ? (d_held.is_finite() ? silence : not_finite)
                     : before                       ? lost_lock
                     : d_mimo                       ? no_pilot
                                                    : no_estimate;
@@ -340,8 +341,8 @@ void block_receiver::adopt(const acquisition& found,
     // Blocks after a late change of the channel wait for the next estimate. A few do not: they may
     // be the next packet's header.
     const std::size_t good_end = decoded.good_end();
-    const std::size_t wanted =
-        !is_locked ? held - std::min(held / 4, carried_blocks) : std::max(good_end, found.block);
+    const std::size_t wanted = !is_locked ? held - std::min(held / 4, carried_blocks)
+                                          : std::max(good_end, found.block + 1);
     const std::size_t end = frees_all ? held : wanted;
     if (end < held)
         decoded.seek(d_tracker, samples, found, end);
