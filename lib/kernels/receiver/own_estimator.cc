@@ -36,6 +36,18 @@ own_estimator::own_estimator(estimator::sptr method, const equalizer_settings& s
 
 std::optional<channel_estimate> own_estimator::operator()(const held_blocks& held)
 {
+    try {
+        return estimate(held);
+    } catch (const std::exception&) {
+        // A method in Python can throw anything. Acquisition has ways of its own, and names the
+        // failure if they fail too.
+        d_has_memory = false;
+        return std::nullopt;
+    }
+}
+
+std::optional<channel_estimate> own_estimator::estimate(const held_blocks& held)
+{
     const block_range run = held.strong_run();
     const bool is_short = run.count < d_method->min_blocks() && !d_is_only_start;
     estimator* method = is_short ? d_for_short_runs.get() : d_method.get();
@@ -45,21 +57,14 @@ std::optional<channel_estimate> own_estimator::operator()(const held_blocks& hel
     antenna_samples samples = held.samples();
     for (const gr_complex*& row : samples)
         row += run.first * method->format().total_len();
-    try {
-        if (std::exchange(d_has_memory, d_forgetting > 0 && !is_short) && !is_short) {
-            method->forget(d_forgetting);
-            method->interrupt();
-        } else {
-            method->reset();
-        }
-        method->accumulate(samples, run.count);
-        return method->solve();
-    } catch (const std::exception&) {
-        // A method in Python can throw anything. Acquisition has ways of its own, and names the
-        // failure if they fail too.
-        d_has_memory = false;
-        return std::nullopt;
+    if (std::exchange(d_has_memory, d_forgetting > 0 && !is_short) && !is_short) {
+        method->forget(d_forgetting);
+        method->interrupt();
+    } else {
+        method->reset();
     }
+    method->accumulate(samples, run.count);
+    return method->solve();
 }
 
 } // namespace gr::blindchan

@@ -22,6 +22,8 @@ public:
     void reset() { d_has_memory = false; }
 
 private:
+    std::optional<channel_estimate> estimate(const held_blocks& held);
+
     estimator::sptr d_method;
     estimator::sptr d_for_short_runs;
     bool d_is_only_start;
