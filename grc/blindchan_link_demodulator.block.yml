@@ -45,6 +45,15 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+-   id: code
+    label: Code
+    dtype: enum
+    default: uncoded
+    options: [uncoded, half, two_thirds, three_quarters]
+    option_labels: [None, 1/2, 2/3, 3/4]
+    option_attributes:
+        rate: [None, "'1/2'", "'2/3'", "'3/4'"]
+    hide: part
 
 inputs:
 -   domain: stream
@@ -69,7 +78,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation}, suppress_interference=${suppress_interference})
+    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation}, suppress_interference=${suppress_interference}, code=${code.rate})
 
 documentation: |-
     Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
@@ -81,6 +90,7 @@ documentation: |-
     Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.
     Constellation: found among BPSK, QPSK, 8PSK and 16, 64 and 256QAM, if asked for.
     Suppress Interference: finds tones and neighbouring signals, removes them first, and lists them in the status.
+    Code: that of the sender's Packet Encoder. The block then decodes the packets, refits the channel on them, and hands them to a Packet Decoder in tags.
 
     In: one port per antenna. Out: unit-power data symbols, up to a quarter turn or sign, with a blindchan_sync tag where a lock begins. Nothing comes out on noise.
     status: stage (signal, timing, channel or locked), failure, level, DC, offsets, SNR and MER.

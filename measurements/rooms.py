@@ -69,7 +69,7 @@ class Bench:
             if not arrived <= set(map(bytes, packets)):
                 raise SystemExit(f"a false packet in room {room}, {mode} at {snr_db} dB")
             shares.append(len(arrived) / count)
-        return Score(8 * packets.size / len(sent) * np.mean(shares), mode, np.array(shares))
+        return Score(8 * packets.size / len(sent) * float(np.mean(shares)), mode, np.array(shares))
 
     def _peer(
         self, snr_db: float, mode: str, length: int, send: Callable, receive: Callable
@@ -86,7 +86,8 @@ class Bench:
         return Score(8 * packets.size / frames.size * shares.mean(), mode, shares)
 
     def liquid(self, snr_db: float, mode: str) -> Score:
-        link = LiquidLink(*mode.split(), soft=True)
+        modulation, code = mode.split()
+        link = LiquidLink(modulation, code, soft=True)
         return self._peer(
             snr_db, mode, PAYLOAD_LEN, lambda rows: link.transmit(map(bytes, rows)), link.receive
         )

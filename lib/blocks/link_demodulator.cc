@@ -3,25 +3,31 @@
 
 #include "blocks/buffering.h"
 #include "blocks/equalizer_output.h"
+#include "blocks/packet_tag.h"
 #include "blocks/pmt_dict.h"
 #include "blocks/status_dict.h"
 #include "blocks/waiting_tags.h"
 #include "kernels/core/require.h"
+#include "kernels/packets/feedback_decoder.h"
 #include "kernels/receiver/sample_receiver.h"
 
 #include <gnuradio/blindchan/make_estimator.h>
 #include <gnuradio/io_signature.h>
 
+#include <utility>
+
 namespace gr::blindchan {
 namespace {
 
 class link_demodulator_impl final : public link_demodulator,
-                                    public equalizer_output<sample_receiver::listener> {
+                                    public equalizer_output<sample_receiver::listener>,
+                                    private packet_listener {
 public:
     link_demodulator_impl(const block_format& format,
                           const estimator::sptr& method,
                           const synchronizer::settings& settings,
-                          const equalizer_settings& equalizing)
+                          const equalizer_settings& equalizing,
+                          const std::string& code)
         : gr::block("link_demodulator",
                     gr::io_signature::make(settings.rx, settings.rx, sizeof(gr_complex)),
                     gr::io_signature::make(1, 1, sizeof(gr_complex))),
@@ -30,8 +36,12 @@ public:
           d_method(settings.filterbank_stack ? "filterbank" : method->method()),
           d_block_samples(static_cast<std::size_t>(format.total_len()) *
                           settings.samples_per_symbol),
+          d_code(code),
           d_antennas(settings.rx)
     {
+        if (!code.empty())
+            d_decoder.emplace(format, code, !equalizing.zero_forcing, d_kernel,
+                              static_cast<packet_listener&>(*this));
         buffering::reserve(*this, buffering::against_pauses);
         message_port_register_out(d_bursts_port);
     }
@@ -85,7 +95,62 @@ private:
 
     void on_burst_start(const sync_status& timing) override
     {
-        emit_tag(d_kernel.blocks() * d_data_len, tags::sync_key(), to_dict(timing));
+        pmt::pmt_t dict = to_dict(timing);
+        if (d_decoder) {
+            d_decoder->on_burst_start();
+            d_is_inverted.reset();
+            dict = pmt::dict_add(dict, packet_tag::code_key(), pmt::intern(d_code));
+        }
+        emit_tag(d_kernel.blocks() * d_data_len, tags::sync_key(), dict);
+    }
+
+    // With a code the newest block waits, so that a packet's tag has an item to stand on.
+    void on_symbols(const antenna_samples& streams, std::size_t blocks) override
+    {
+        if (!d_decoder)
+            return equalizer_output::on_symbols(streams, blocks);
+        d_decoder->on_symbols(streams[0], blocks);
+        emit_newest_block();
+        const std::size_t older = (blocks - 1) * d_data_len;
+        emit(streams[0], older);
+        d_newest_block.assign(streams[0] + older, streams[0] + older + d_data_len);
+    }
+
+    void emit_newest_block()
+    {
+        emit(d_newest_block.data(), d_newest_block.size());
+        d_newest_block.clear();
+    }
+
+    void on_stream_noise(int transmitter, const std::vector<float>& variances) override
+    {
+        emit_newest_block();
+        equalizer_output::on_stream_noise(transmitter, variances);
+        if (d_decoder)
+            d_decoder->on_noise(variances);
+    }
+
+    void on_data(bool is_data, const std::string& constellation) override
+    {
+        emit_newest_block();
+        equalizer_output::on_data(is_data, constellation);
+    }
+
+    void on_equalized() override
+    {
+        if (d_decoder)
+            d_decoder->on_equalized();
+    }
+
+    void on_packet(const std::uint8_t* body, std::size_t length) override
+    {
+        emit_tag(emitted(), packet_tag::key(), pmt::init_u8vector(length, body));
+    }
+
+    void on_sideband(bool is_inverted) override
+    {
+        if (std::exchange(d_is_inverted, is_inverted) != is_inverted)
+            emit_tag(emitted(), packet_tag::sideband_key(), pmt::from_bool(is_inverted));
     }
 
     void on_aligned(std::size_t blocks) override
@@ -99,6 +164,9 @@ private:
 
     void on_burst_end(const burst_status& burst) override
     {
+        if (d_decoder)
+            d_decoder->on_burst_end();
+        emit_newest_block();
         if (!pmt::is_null(message_subscribers(d_bursts_port)))
             message_port_pub(d_bursts_port, to_dict(burst));
     }
@@ -115,6 +183,10 @@ private:
     const std::string d_method;
     const std::size_t d_block_samples;
     const pmt::pmt_t d_bursts_port = pmt::intern("bursts");
+    const std::string d_code;
+    std::optional<feedback_decoder> d_decoder;
+    std::vector<gr_complex> d_newest_block;
+    std::optional<bool> d_is_inverted; // as last tagged
     antenna_samples d_antennas;
     waiting_tags d_tags;
 };
@@ -149,12 +221,16 @@ link_demodulator::sptr link_demodulator::make(const block_format& format,
 link_demodulator::sptr link_demodulator::make(const block_format& format,
                                               const estimator::sptr& method,
                                               const synchronizer::settings& settings,
-                                              const equalizer_settings& equalizing)
+                                              const equalizer_settings& equalizing,
+                                              const std::string& code)
 {
     require(method != nullptr, "link_demodulator: the method is null; give an estimator");
     require_range("rx", settings.rx, 1, limits::antennas);
     require(equalizing.tx == 1, "link_demodulator: it serves one transmitter; use fde_equalizer");
-    return gnuradio::make_block_sptr<link_demodulator_impl>(format, method, settings, equalizing);
+    require(code.empty() || !equalizing.finds_constellation,
+            "link_demodulator: a code needs a known constellation; name it in place of auto");
+    return gnuradio::make_block_sptr<link_demodulator_impl>(format, method, settings, equalizing,
+                                                            code);
 }
 
 } // namespace gr::blindchan

@@ -160,6 +160,8 @@ private:
                                  pmt::dict_has_key(tag.value, packet_tag::code_key());
         } else if (d_packets_are_tags && pmt::eq(tag.key, packet_tag::key())) {
             packet_tag::deliver(tag.value, d_log);
+        } else if (d_packets_are_tags && pmt::eq(tag.key, packet_tag::sideband_key())) {
+            d_log.on_sideband(pmt::eq(tag.value, pmt::PMT_T));
         }
         read_noise_tag(tag, d_mmse, *d_reader);
     }

@@ -16,6 +16,13 @@ inline const pmt::pmt_t& key()
     return name;
 }
 
+/*! Comes before packets, and when it changes: whether their spectrum is inverted. */
+inline const pmt::pmt_t& sideband_key()
+{
+    static const pmt::pmt_t name = pmt::intern("blindchan_inverted");
+    return name;
+}
+
 /*! In a "blindchan_sync" tag, it says that the burst's packets come as tags. */
 inline const pmt::pmt_t& code_key()
 {

@@ -138,6 +138,7 @@ class receiver(gr.hier_block2):
             rx=rx,
             samples_per_symbol=loaded.samples_per_symbol,
             max_frequency_offset=max_frequency_offset,
+            code=loaded.code,
             **demodulator_options,
         )
         mmse = demodulator_options.get("mode") != "zf"

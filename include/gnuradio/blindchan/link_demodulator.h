@@ -23,11 +23,16 @@ public:
     static sptr make(const block_format& format,
                      const std::string& method = "auto",
                      const synchronizer::settings& settings = {});
-    /*! \param method for as many antennas as the synchronizer has streams */
+    /*!
+     * \param method for as many antennas as the synchronizer has streams
+     * \param code that of a packet_encoder, or empty. The block then decodes the packets, refits
+     *        the channel on them, and hands them to a packet_decoder in "blindchan_packet" tags
+     */
     static sptr make(const block_format& format,
                      const estimator::sptr& method,
                      const synchronizer::settings& settings,
-                     const equalizer_settings& equalizing);
+                     const equalizer_settings& equalizing,
+                     const std::string& code = "");
 
     virtual link_status status() const = 0;
     /*! One row of taps per antenna, or two with samples_per_symbol 2. */

@@ -92,6 +92,7 @@ block_code::block_code(const block_format& format, const std::string& rate)
     for (std::size_t i = 0; i < block_bits; ++i) {
         d_sources[places[i]] = kept[i];
         d_mask.push_back(random_word(0, i / 64) >> (63 - i % 64) & 1);
+        d_mask_signs.push_back(d_mask.back() != 0 ? -1 : 1);
     }
     d_packed.resize(d_mapper.bytes_of(1));
     d_pairs.resize(2 * d_data_bits);
@@ -147,12 +148,18 @@ unsigned block_code::decode(const gr_complex* symbols,
     d_ratios.assign(2 * blocks * d_data_bits, 0);
     for (std::size_t block = 0; block < blocks; ++block) {
         scale(d_rotated.data(), symbols + block * d_rotated.size(), rotation, d_rotated.size());
-        demap(d_rotated.data(), block);
+        demap_block(d_rotated.data(), block);
     }
     return d_viterbi.decode(d_ratios.data(), blocks * d_data_bits, bits, first_state, last_state);
 }
 
 unsigned block_code::decode(const soft_symbols& symbols, std::uint8_t* bits)
+{
+    demap(symbols);
+    return d_viterbi.decode(d_ratios.data(), d_ratios.size() / 2, bits);
+}
+
+void block_code::demap(const soft_symbols& symbols)
 {
     const std::size_t length = d_rotated.size();
     const std::size_t blocks = symbols.values.size() / length;
@@ -161,17 +168,16 @@ unsigned block_code::decode(const soft_symbols& symbols, std::uint8_t* bits)
         const float* variances = &symbols.variances[block * length];
         if (block == 0 || std::memcmp(variances, variances - length, length * sizeof(float)) != 0)
             d_mapper.set_noise(variances, length, false);
-        demap(&symbols.values[block * length], block);
+        demap_block(&symbols.values[block * length], block);
     }
-    return d_viterbi.decode(d_ratios.data(), blocks * d_data_bits, bits);
 }
 
-void block_code::demap(const gr_complex* symbols, std::size_t block)
+void block_code::demap_block(const gr_complex* symbols, std::size_t block)
 {
     d_mapper.soft_bits(symbols, 1, d_on_air.data());
     float* ratios = &d_ratios[2 * block * d_data_bits];
     for (std::size_t i = 0; i < d_on_air.size(); ++i)
-        ratios[d_sources[i]] = d_on_air[i] * static_cast<float>(1 - 2 * d_mask[i]);
+        ratios[d_sources[i]] = d_on_air[i] * d_mask_signs[i];
 }
 
 float block_code::misfit_by_chance()

@@ -8,6 +8,9 @@
 
 namespace gr::blindchan {
 
+/*! The variance of a symbol that tells nothing. */
+constexpr float erased_variance = 1e6F;
+
 /*! Unbiased data symbols of whole blocks, each with the variance of its error. */
 struct soft_symbols {
     std::vector<gr_complex> values;
@@ -54,6 +57,8 @@ public:
                     std::optional<unsigned> last_state = {});
     /*! The same with a variance for each symbol, which takes the place of set_noise()'s. */
     unsigned decode(const soft_symbols& symbols, std::uint8_t* bits);
+    /*! Its first half, after which the misfits can be asked for. */
+    void demap(const soft_symbols& symbols);
 
     /*!
      * Of the latest decode(), given its results: the share of the soft bits' weight that it
@@ -64,7 +69,7 @@ public:
     float misfit_by_chance();
 
 private:
-    void demap(const gr_complex* symbols, std::size_t block);
+    void demap_block(const gr_complex* symbols, std::size_t block);
     bool sign_inverts_bits();
 
     bit_mapper d_mapper;
@@ -73,6 +78,7 @@ private:
     bool d_is_transparent;
     std::vector<std::uint32_t> d_sources; // for each bit on air, which of the encoder's outputs
     std::vector<std::uint8_t> d_mask;     // for each bit on air
+    std::vector<float> d_mask_signs;
 
     std::vector<std::uint8_t> d_pairs;
     std::vector<std::uint8_t> d_packed;

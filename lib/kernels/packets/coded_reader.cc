@@ -64,11 +64,6 @@ void coded_reader::decode(packet_listener& output)
     }
 }
 
-std::size_t coded_reader::most_held_blocks() const
-{
-    return (d_most_gap_segments + 2) * d_decoder.segment_blocks();
-}
-
 void coded_reader::flush(packet_listener& output)
 {
     decode(output);

@@ -27,10 +27,10 @@ public:
     /*! The two halves of push(). Only the second calls the refitter. */
     void hold(const gr_complex* symbols, std::size_t blocks);
     void decode(packet_listener& output);
-    /*! As stream_decoder::correct_tracker(). */
-    void correct_tracker() { d_decoder.correct_tracker(); }
+    /*! As stream_decoder::guide_tracker(). */
+    void guide_tracker() { d_decoder.guide_tracker(); }
     /*! How far back the refitter may be asked. */
-    std::size_t most_held_blocks() const;
+    std::uint64_t oldest_block() const { return d_decoder.oldest_block(); }
 
 private:
     using verdict = packet_check::verdict;

@@ -3,7 +3,7 @@
 
 #include "kernels/core/vector_math.h"
 #include "kernels/packets/channel_refitter.h"
-#include "kernels/packets/symbol_mapping.h"
+#include "kernels/packets/segment_attempt.h"
 
 #include <deque>
 
@@ -14,7 +14,11 @@ namespace gr::blindchan {
  *
  * Each segment is decoded once from the blind equalizer's symbols. One whose packets fail can be
  * repaired: decoded under other mappings of those symbols or, given a refitter, with a channel
- * that is fitted to a trusted neighbour and then to its own decoded bits.
+ * that is fitted to a neighbour and then to its own decoded bits.
+ *
+ * A fit to the code proves little. A codeword that repeats with each block can be added to any
+ * other, and a channel that is wrong on some subcarriers does just that. So the search goes on,
+ * and the tracker learns nothing, until a packet passes.
  */
 class stream_decoder {
 public:
@@ -32,7 +36,8 @@ public:
     /*! Decodes one more segment, if it is there. With `is_last`, a part of one will do. */
     bool decode_next(bool is_last);
 
-    std::size_t segments() const { return d_is_trusted.size(); }
+    std::uint64_t oldest_block() const { return d_first_block; }
+    std::size_t segments() const { return d_standings.size(); }
     std::size_t decoded_bits() const { return d_bits.size(); }
     /*! Those bits, packed, and packet_check::overhang bytes more. They may be inverted. */
     const std::uint8_t* bytes() const { return d_bytes.data(); }
@@ -41,10 +46,13 @@ public:
     void trust(std::size_t segment);
     /*! Decodes a segment anew, with the help of those before it. */
     void repair(std::size_t segment);
-    /*! The same with the help of those after it. False if none near it is trusted. */
+    /*! The same with the help of those after it. False if none near it has decoded. */
     bool repair_backward(std::size_t segment);
-    /*! If a repair did clearly better than the blind symbols, has the tracker learn from it. */
-    void correct_tracker();
+    /*!
+     * Tells the refitter whether its symbols decode. If a repair did clearly better than they, the
+     * tracker learns from it. The refitter may call add_symbols() meanwhile.
+     */
+    void guide_tracker();
 
     /*! Forgets the oldest segments. The others are numbered from 0 again. */
     void drop(std::size_t segments);
@@ -52,43 +60,32 @@ public:
     void clear();
 
 private:
-    /*! One decoding of a segment and its margins. */
-    struct attempt {
-        std::vector<std::uint8_t> bits;
-        unsigned state = 0;
-        float misfit = INFINITY;
-        soft_symbols symbols;
-        symbol_mapping mapping; // of the blind symbols from which it began
-        bool is_refitted = false;
-    };
+    using attempt = segment_attempt;
+    enum class standing { unknown, convincing, checked };
 
     std::size_t held_blocks() const;
-    block_range blocks_of(std::size_t segment) const;
-    block_range with_margins(std::size_t segment) const;
-    std::optional<std::size_t> trusted_neighbour(std::size_t segment, int direction) const;
-
-    attempt decode(soft_symbols symbols);
-    attempt decode_mapped(block_range blocks, const symbol_mapping& mapping);
-    attempt decode_from_neighbour(std::size_t segment, std::size_t neighbour);
-    block_range in_burst(block_range held) const;
-    const gr_complex*
-    symbols_of(const std::uint8_t* bits, std::size_t blocks, unsigned state, bool is_mirrored);
-    attempt search(std::size_t segment);
-    attempt refit(attempt start, block_range blocks, block_range helping);
-    attempt decode_refitted(block_range known,
-                            const std::uint8_t* bits,
-                            unsigned state,
-                            block_range wanted,
-                            bool is_mirrored);
-    bool is_convincing(const attempt& decoded);
-    bool improve(std::size_t segment,
-                 std::optional<std::size_t> neighbour,
-                 bool may_search,
-                 attempt& best);
-    bool beats_tracker(std::size_t segment, const attempt& repaired);
-    void learn_mapping(std::size_t segment, const attempt& decoded);
-    void store(std::size_t segment, const attempt& decoded, int direction);
+    block_span blocks_of(std::size_t segment) const;
+    block_span with_margins(std::size_t segment) const;
+    block_span in_burst(block_span held) const;
     unsigned state_before(std::size_t block) const;
+    std::optional<std::size_t> decoded_neighbour(std::size_t segment, int direction) const;
+    channel_refitter::decoded_symbols as_known(block_span blocks,
+                                               const std::uint8_t* bits,
+                                               unsigned state,
+                                               const symbol_mapping& mapping);
+
+    attempt decode_mapped(block_span blocks, const symbol_mapping& mapping);
+    attempt decode_refitted(const channel_refitter::decoded_symbols& known,
+                            block_span wanted,
+                            const symbol_mapping& mapping);
+    attempt decode_from_neighbour(std::size_t segment, std::size_t neighbour);
+    attempt refit(attempt best, block_span blocks, std::optional<block_span> helping = {});
+    attempt search(std::size_t segment);
+    bool improve(std::size_t segment, std::optional<std::size_t> neighbour, attempt& best);
+    bool beats_tracker(std::size_t segment, const attempt& repaired);
+    void correct_tracker();
+    void learn_mapping(std::size_t segment, const attempt& decoded);
+    void store(std::size_t segment, const std::vector<std::uint8_t>& decoded, int direction);
 
     block_code d_code;
     block_format d_format;
@@ -102,13 +99,22 @@ private:
     soft_symbols d_symbols;
     std::vector<std::uint8_t> d_bits;
     std::vector<std::uint8_t> d_bytes;
-    std::deque<bool> d_is_trusted; // [segment]
+    std::deque<standing> d_standings; // [segment]
     symbol_mapping d_mapping;
-    attempt d_first_pass;
+    soft_symbols d_first_pass;
+    std::vector<std::uint8_t> d_first_bits;
     complex_vector d_sent;
-    std::size_t d_failures = 0; // repairs in a row that convinced of nothing
-    std::size_t d_next_search = 0;
-    bool d_tracker_is_wrong = false;
+
+    /*! What each burst begins anew. */
+    struct progress {
+        std::size_t repairs = 0;           //!< since a packet passed
+        std::size_t next_search = 0;       //!< at so many of those
+        std::size_t searches = 0;          //!< since a packet passed
+        std::size_t failures = 0;          //!< repairs in a row that were not convincing
+        bool has_packet = false;           //!< ever
+        standing news = standing::unknown; //!< the best since guide_tracker()
+        std::optional<std::uint64_t> tracker_wrong_at; //!< a block of the burst
+    } d_progress;
 };
 
 } // namespace gr::blindchan

@@ -16,7 +16,6 @@ constexpr int widest_shift = 3;
 constexpr std::size_t most_notches = 3;
 // What three notches give with QAM. It bounds the work for constellations of a higher symmetry.
 constexpr std::size_t most_mappings = 192;
-constexpr float erased = 1e6F;
 
 /*! The multiple of the constellation's symmetry that is nearest to an angle in cycles. */
 int nearest_rotation(const block_format& format, double cycles)
@@ -54,7 +53,7 @@ std::vector<int> notches(const block_format& format, const float* variances)
         if (position < 1 || position >= format.data_len())
             return 0.0F;
         return carrier(position) - carrier(position - 1) > 2
-                   ? erased
+                   ? erased_variance
                    : std::sqrt(variances[position - 1] * variances[position]);
     };
     std::vector<int> found;
@@ -120,7 +119,8 @@ void symbol_mapping::apply(const block_format& format,
             const int source = sources[position];
             mapped.values[start + position] =
                 source < 0 ? 0 : values[start + source] * rotations[position] * advance;
-            mapped.variances[start + position] = source < 0 ? erased : variances[start + source];
+            mapped.variances[start + position] =
+                source < 0 ? erased_variance : variances[start + source];
         }
     }
 }
@@ -149,8 +149,10 @@ std::vector<symbol_mapping> rotations_of(const symbol_mapping& mapping, const bl
     return all;
 }
 
-std::vector<symbol_mapping>
-rarer_mappings(const symbol_mapping& usual, const float* variances, const block_code& code)
+std::vector<symbol_mapping> rarer_mappings(const symbol_mapping& usual,
+                                           const float* variances,
+                                           const std::vector<int>& likely_shifts,
+                                           const block_code& code)
 {
     const block_format& format = code.format();
     std::vector<symbol_mapping> all;
@@ -165,6 +167,11 @@ rarer_mappings(const symbol_mapping& usual, const float* variances, const block_
     plain.is_mirrored = usual.is_mirrored;
     for (plain.shift = -widest_shift; plain.shift <= widest_shift; ++plain.shift)
         add(plain);
+    for (const int shift : likely_shifts)
+        if (std::abs(shift) > widest_shift) {
+            plain.shift = usual.is_mirrored ? -shift : shift;
+            add(plain);
+        }
     if (!format.is_ofdm())
         return all;
 

@@ -34,9 +34,13 @@ std::vector<symbol_mapping> rotations_of(const symbol_mapping& mapping, const bl
 
 /*!
  * Mappings with another shift or sideband, or with parts of the band rotated behind one or two
- * notches. \param variances [position] of the mapped symbols, which show the notches
+ * notches.
+ * \param variances [position] of the mapped symbols, which show the notches
+ * \param likely_shifts are tried as well as the small ones
  */
-std::vector<symbol_mapping>
-rarer_mappings(const symbol_mapping& usual, const float* variances, const block_code& code);
+std::vector<symbol_mapping> rarer_mappings(const symbol_mapping& usual,
+                                           const float* variances,
+                                           const std::vector<int>& likely_shifts,
+                                           const block_code& code);
 
 } // namespace gr::blindchan

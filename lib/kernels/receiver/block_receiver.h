@@ -37,7 +37,9 @@ public:
 
     /*! A decoder's feedback: see sample_receiver. */
     void remember(std::size_t blocks) { d_remembered = blocks; }
+    void forget_before(std::uint64_t block);
     void vouch(listener& output);
+    void doubt();
     bool learn(const known_symbols& known, listener& output);
     std::optional<equalized_blocks>
     equalize_again(const known_symbols& known, std::uint64_t first, std::size_t count);
@@ -99,7 +101,9 @@ private:
     void note(const acquisition& found);
     void release(const decoded_blocks& decoded, std::size_t end, listener& output);
     void release_by_track(listener& output);
-    std::optional<acquisition> acquire_known(const known_symbols& known) const;
+    std::optional<acquisition> acquire_known(const known_symbols& known,
+                                             const antenna_samples& samples,
+                                             std::uint64_t origin) const;
 
     block_format d_format;
     int d_rx;

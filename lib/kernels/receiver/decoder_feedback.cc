@@ -2,6 +2,8 @@
 // block_receiver's functions for a decoder that gives checked symbols back.
 #include "kernels/receiver/block_receiver.h"
 
+#include "kernels/receiver/subcarrier_shift.h"
+
 #include <algorithm>
 
 namespace gr::blindchan {
@@ -17,6 +19,20 @@ int vouched_blocks(const block_format& format)
 }
 
 } // namespace
+
+void block_receiver::forget_before(std::uint64_t block)
+{
+    // The rest must then move, so it waits until that is the smaller part.
+    const std::size_t needed = d_taken - block;
+    if (d_history.size() > 2 * needed)
+        d_history.keep_last(needed);
+}
+
+void block_receiver::doubt()
+{
+    if (d_tracker.is_running() && d_tracker.state().vouched_blocks > 1)
+        d_tracker.vouch(1);
+}
 
 void block_receiver::vouch(listener& output)
 {
@@ -37,17 +53,16 @@ void block_receiver::vouch(listener& output)
     d_output.flush(output);
 }
 
-// Its block is counted in the history.
-std::optional<acquisition> block_receiver::acquire_known(const known_symbols& known) const
+// The samples begin at block `origin`, and the result's block counts from there.
+std::optional<acquisition> block_receiver::acquire_known(const known_symbols& known,
+                                                         const antenna_samples& samples,
+                                                         std::uint64_t origin) const
 {
-    const std::uint64_t oldest = d_taken - d_history.size();
-    const std::uint64_t first = std::max(known.first_block, oldest);
-    const std::uint64_t end = std::min(known.first_block + known.blocks, d_taken - d_held.size());
-    if (first >= end || d_format.is_differential() || d_settings.tx > 1)
+    if (d_format.is_differential() || d_settings.tx > 1)
         return std::nullopt;
     std::optional<acquisition> found = acquire_from_known(
-        d_format, d_history.samples(), {first - oldest, static_cast<int>(end - first)},
-        known.symbols + (first - known.first_block) * d_format.data_len());
+        d_format, samples, {known.first_block - origin, static_cast<int>(known.blocks)},
+        known.symbols);
     if (found)
         found->start.vouched_blocks = vouched_blocks(d_format);
     return found;
@@ -55,9 +70,22 @@ std::optional<acquisition> block_receiver::acquire_known(const known_symbols& kn
 
 bool block_receiver::learn(const known_symbols& known, listener& output)
 {
-    const std::optional<acquisition> found = acquire_known(known);
-    if (!found || d_state == receiver_state::searching || d_settings.causal || !d_follows)
+    const std::uint64_t oldest = d_taken - d_history.size();
+    if (d_state == receiver_state::searching || d_settings.causal || !d_follows ||
+        known.first_block < oldest || known.first_block + known.blocks > d_taken - d_held.size())
         return false;
+    subcarrier_shift shift(d_format, known.shift);
+    const std::optional<acquisition> found =
+        acquire_known(known, shift.undo(d_history.samples(), oldest, d_history.size()), oldest);
+    if (!found)
+        return false;
+    if (known.shift != 0)
+        for (held_blocks* blocks : {&d_history, &d_held}) {
+            const std::size_t count = blocks->size();
+            const antenna_samples& shifted = shift.undo(blocks->samples(), d_taken - count, count);
+            blocks->keep_last(0);
+            blocks->append(shifted, 0, count);
+        }
     d_coast.reset();
     const std::size_t released = d_history.size() - d_held.size();
     decoded_blocks(d_format, 1, released).seek(d_tracker, d_history.samples(), *found, released);
@@ -76,20 +104,26 @@ std::optional<equalized_blocks>
 block_receiver::equalize_again(const known_symbols& known, std::uint64_t first, std::size_t count)
 {
     const std::uint64_t oldest = d_taken - d_history.size();
-    if (first < oldest || first + count > d_taken)
+    // From here on, blocks count from the first that is known or wanted.
+    const std::uint64_t origin = std::min(first, known.first_block);
+    const std::size_t blocks = std::max(first + count, known.first_block + known.blocks) - origin;
+    if (origin < oldest || origin + blocks > d_taken)
         return std::nullopt;
-    const std::optional<acquisition> found = acquire_known(known);
+    antenna_samples rows = d_history.samples();
+    for (const gr_complex*& row : rows)
+        row += (origin - oldest) * d_format.total_len();
+    subcarrier_shift shift(d_format, known.shift);
+    const antenna_samples& samples = shift.undo(rows, origin, blocks);
+    const std::optional<acquisition> found = acquire_known(known, samples, origin);
     if (!found)
         return std::nullopt;
-    const std::size_t begin = first - oldest;
+
+    const std::size_t begin = first - origin;
     const std::size_t end = std::max(begin + count, found->block);
     decoded_blocks decoded(d_format, 1, end);
-    const std::uint64_t known_first = std::max(known.first_block, oldest);
-    decoded.use_known(
-        {known_first - oldest, static_cast<int>(known.first_block + known.blocks - known_first)},
-        known.symbols + (known_first - known.first_block) * d_format.data_len());
+    decoded.use_known({known.first_block - origin, static_cast<int>(known.blocks)}, known.symbols);
     tracker follower(d_format, d_rx, d_settings);
-    decoded.around(follower, d_history.samples(), *found, begin, end);
+    decoded.around(follower, samples, *found, begin, end);
 
     equalized_blocks result{{decoded.symbols(0, begin), decoded.symbols(0, begin + count)}, {}};
     for (std::size_t block = begin; block < begin + count; ++block) {

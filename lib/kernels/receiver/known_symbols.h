@@ -13,6 +13,7 @@ struct known_symbols {
     std::uint64_t first_block; //!< counted in the receiver's output
     std::size_t blocks;
     const gr_complex* symbols; //!< [block, data symbol]
+    int shift = 0;             //!< how many subcarriers too high the synchronizer has left them
 };
 
 struct equalized_blocks {

@@ -56,12 +56,13 @@ void sample_receiver::push(const antenna_samples& samples, std::size_t count)
 
 void sample_receiver::checkpoint()
 {
-    if (d_equalizer->state() == receiver_state::tracking)
+    if (is_tracking())
         d_fruitless_timings = 0;
     const std::uint64_t patience =
         patience_windows * std::max<std::uint64_t>(d_equalizer->window(), 256)
         << d_fruitless_timings;
-    if (d_first_sample && d_equalizer->blocks_since_data() > patience) {
+    if (d_first_sample &&
+        std::min(d_equalizer->blocks_since_data(), d_blocks - d_promising_until) > patience) {
         d_fruitless_timings = std::min(d_fruitless_timings + 1, most_doublings);
         restart();
     }
@@ -85,6 +86,16 @@ void sample_receiver::remember(std::size_t blocks)
     d_equalizer->remember(blocks);
 }
 
+void sample_receiver::forget_before(std::uint64_t block)
+{
+    d_equalizer->forget_before(block);
+}
+
+void sample_receiver::doubt()
+{
+    d_equalizer->doubt();
+}
+
 void sample_receiver::vouch()
 {
     d_equalizer->vouch(d_output);
@@ -92,7 +103,11 @@ void sample_receiver::vouch()
 
 bool sample_receiver::learn(const known_symbols& known)
 {
-    return d_equalizer->learn(known, d_output);
+    if (!d_equalizer->learn(known, d_output))
+        return false;
+    if (known.shift != 0)
+        d_shift.emplace(format(), corrected_subcarriers() + known.shift);
+    return true;
 }
 
 std::optional<equalized_blocks>
@@ -106,9 +121,26 @@ std::optional<channel_estimate> sample_receiver::channel() const
     return d_equalizer->channel();
 }
 
+const block_format& sample_receiver::format() const
+{
+    return d_equalizer->format();
+}
+
+bool sample_receiver::is_tracking() const
+{
+    return d_equalizer->state() == receiver_state::tracking;
+}
+
+sync_status sample_receiver::timing_status() const
+{
+    sync_status timing = d_synchronizer.status();
+    timing.frequency_offset += static_cast<double>(corrected_subcarriers()) / format().block_len();
+    return timing;
+}
+
 link_status sample_receiver::status() const
 {
-    link_status now{"locked", "", d_synchronizer.status(), d_equalizer->status()};
+    link_status now{"locked", "", timing_status(), d_equalizer->status()};
     if (!now.sync.locked && !d_ended_in_lock) {
         now.stage = now.sync.level_db < silent_db ? "signal" : "timing";
         now.failure = now.sync.failure;
@@ -122,7 +154,7 @@ link_status sample_receiver::status() const
 burst_status sample_receiver::current_burst() const
 {
     burst_status burst = d_equalizer->burst();
-    const sync_status timing = d_synchronizer.status();
+    const sync_status timing = timing_status();
     burst.first_sample = d_first_sample.value_or(0);
     burst.frequency_offset = timing.frequency_offset;
     burst.clock_offset = timing.clock_offset;
@@ -140,13 +172,15 @@ std::vector<burst_status> sample_receiver::bursts() const
 void sample_receiver::on_lock(const sync_status& timing)
 {
     d_first_sample = timing.first_sample;
+    d_shift.reset();
     d_equalizer->begin_burst();
     d_equalizer->refuse(timing.band_mismatch);
     d_output.on_burst_start(timing);
 }
 
-void sample_receiver::on_blocks(const antenna_samples& streams, std::size_t blocks)
+void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t blocks)
 {
+    const antenna_samples& streams = d_shift ? d_shift->undo(aligned, d_blocks, blocks) : aligned;
     d_output.on_aligned(blocks);
     const std::size_t length = d_equalizer->format().total_len();
     const std::size_t kept = std::max<std::size_t>(8, recent_samples / length) * length;
@@ -156,6 +190,7 @@ void sample_receiver::on_blocks(const antenna_samples& streams, std::size_t bloc
 
     d_blocks += blocks;
     d_equalizer->push(streams, blocks, d_output);
+    d_output.on_equalized();
     const std::uint64_t waited = d_equalizer->blocks_since_data();
     if (d_equalizer->state() == receiver_state::reacquiring && waited > retune_blocks &&
         waited <= retune_blocks + blocks)

@@ -4,6 +4,7 @@
 #include <gnuradio/blindchan/link_status.h>
 
 #include "kernels/receiver/known_symbols.h"
+#include "kernels/receiver/subcarrier_shift.h"
 
 #include <deque>
 
@@ -15,12 +16,16 @@ namespace gr::blindchan {
  */
 class sample_receiver : private synchronizer::listener {
 public:
+    static constexpr std::size_t all_blocks = 1 << 30;
+
     class listener : public equalizer::listener {
     public:
         /*! The blocks that follow have no relation to those before. */
         virtual void on_burst_start(const sync_status& /*timing*/) {}
         /*! So many blocks enter the equalizer, from timing().position() and number blocks(). */
         virtual void on_aligned(std::size_t /*blocks*/) {}
+        /*! The equalizer has taken them, and has put out what it can. */
+        virtual void on_equalized() {}
         /*! Comes after the burst's last symbols. equalize_again() still works. */
         virtual void on_burst_end(const burst_status& /*burst*/) {}
         /*! Comes at fixed places in the input, some thousand samples apart. */
@@ -42,20 +47,32 @@ public:
     /*! The stream has ended: puts out what is held. */
     void finish();
 
-    // A decoder's feedback. Call these between push() calls, or from on_checkpoint(). Blocks are
+    // A decoder's feedback. Call these between push() calls, or from on_equalized(). Blocks are
     // counted in the output, over all bursts.
 
     /*! Keeps so many of a burst's newest blocks, for learn() and equalize_again(). */
-    void remember(std::size_t blocks);
+    void remember(std::size_t blocks = all_blocks);
+    /*! Earlier blocks need no longer be kept. */
+    void forget_before(std::uint64_t block);
     /*! Packets pass their check, so this is a lock at any MER. Call it again as more pass. */
     void vouch();
-    /*! The same, and the track starts anew from these symbols, in their phase. False if it cannot.
-     */
+    /*! They have stopped passing, so the constellation alone judges the lock again. */
+    void doubt();
+    /*! The blocks so far count as data, where a timing without any would be given up. */
+    void keep_timing() { d_promising_until = d_blocks; }
+    /*! As vouch(), and the track starts anew from these symbols. False if it cannot. */
     bool learn(const known_symbols& known);
     /*! Remembered blocks as the channel of these symbols equalizes them. It changes nothing. */
     std::optional<equalized_blocks>
     equalize_again(const known_symbols& known, std::uint64_t first, std::size_t count);
+    /*! The shifts that learn() has corrected in this burst, in all. */
+    int corrected_subcarriers() const { return d_shift ? d_shift->subcarriers() : 0; }
+    /*! As the synchronizer's. The burst ends, and another begins. */
+    bool try_next_frequency() { return d_synchronizer.try_next_frequency(); }
 
+    const block_format& format() const;
+    /*! Whether blocks pass straight through the equalizer, with a lock. */
+    bool is_tracking() const;
     link_status status() const;
     std::optional<channel_estimate> channel() const;
     /*! The latest, with the one in progress. */
@@ -70,16 +87,18 @@ public:
 
 private:
     void on_lock(const sync_status& timing) override;
-    void on_blocks(const antenna_samples& streams, std::size_t blocks) override;
+    void on_blocks(const antenna_samples& aligned, std::size_t blocks) override;
     void on_loss() override;
 
     void checkpoint();
+    sync_status timing_status() const;
 
     burst_status current_burst() const;
 
     listener& d_output;
     synchronizer d_synchronizer;
     std::unique_ptr<block_receiver> d_equalizer;
+    std::optional<subcarrier_shift> d_shift;
     antenna_samples d_antennas;
     std::vector<gr_complex> d_recent;
     std::optional<std::int64_t> d_first_sample; // of the burst in progress
@@ -87,6 +106,7 @@ private:
 
     std::uint64_t d_samples = 0;
     std::uint64_t d_blocks = 0;
+    std::uint64_t d_promising_until = 0; // a block
     int d_fruitless_timings = 0;
     bool d_ended_in_lock = false;
 };

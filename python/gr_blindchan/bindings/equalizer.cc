@@ -180,7 +180,7 @@ void bind_demodulator(py::module& module)
            std::optional<double> max_frequency_offset, count order, count window, double forgetting,
            count repetitions, count stack, const std::string& mode, const std::string& combining,
            bool refine, bool track, const std::string& start, const optional_name& constellation,
-           std::optional<int> power, bool suppress_interference) {
+           std::optional<int> power, bool suppress_interference, const optional_name& code) {
             synchronizer::settings timing{rx, order,
                                           max_frequency_offset.value_or(synchronizer::automatic),
                                           samples_per_symbol, suppress_interference};
@@ -196,7 +196,7 @@ void bind_demodulator(py::module& module)
                                                          format,
                                                          {order, streams, 1, stack, repetitions,
                                                           power.value_or(best_min_variance_power)}),
-                                          timing, equalizing);
+                                          timing, equalizing, code.value_or(""));
         };
     const auto status = [](const link_demodulator& self) {
         return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
@@ -215,13 +215,15 @@ void bind_demodulator(py::module& module)
 Synchronizer, estimator and equalizer in one block: a radio's samples in, one port per antenna, and
 data symbols out. The estimator runs only while there is no lock. max_frequency_offset is in cycles
 per input sample. The keyword arguments are those of make_estimator, channel_estimator, block_sync
-and fde_equalizer. The method "filterbank" is "auto" behind Amleh's filters, for narrowband noise.)")
+and fde_equalizer. The method "filterbank" is "auto" behind Amleh's filters, for narrowband noise.
+With the code of a packet_encoder, it decodes the packets, refits the channel on them, and hands them
+to a packet_decoder in tags.)")
         .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
              "max_frequency_offset"_a = py::none(), py::kw_only(), "order"_a = py::none(),
              "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),
              "stack"_a = py::none(), "mode"_a = "mmse", "combining"_a = "mrc", "refine"_a = true,
              "track"_a = true, "start"_a = "any", "constellation"_a = py::none(),
-             "power"_a = py::none(), "suppress_interference"_a = true)
+             "power"_a = py::none(), "suppress_interference"_a = true, "code"_a = py::none())
         .def("status", status, R"(
 The keys of block_sync's and fde_equalizer's status, and stage: "locked", or what is missing, which
 is "signal", "timing" or "channel".)")
