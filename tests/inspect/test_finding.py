@@ -4,14 +4,18 @@ import json
 
 import numpy as np
 import pytest
-from scipy import signal
 
 import gr_blindchan as bc
 from gr_blindchan.inspection import _survey
 from gr_blindchan.inspection._folding import fold, refine_period
 from support import signals
-from support.impairments import root_raised_cosine
-from support.unknown_signals import lengths_are_right, on_the_air
+from support.unknown_signals import (
+    NO_BLOCKS,
+    lengths_are_right,
+    noise_fm,
+    on_the_air,
+    without_blocks,
+)
 
 COUNT = 30000
 TIME = np.arange(COUNT)
@@ -22,37 +26,13 @@ def blocks_of(rng, fmt, count):
     return signals.modulate(rng, fmt, signals.random_symbols(rng, fmt, count))
 
 
-def qpsk(rng, count):
-    return 1j ** rng.integers(0, 4, count)
-
-
 def noise(rng, count=COUNT):
     return signals.gaussian(rng, count)
 
 
-def audio(rng):
-    return signal.lfilter(signal.firwin(101, 0.02), 1, noise(rng).real)
-
-
-OTHERS = {
-    "white noise": noise,
-    "coloured noise": lambda rng: signal.lfilter([1], [1, -0.9], noise(rng)),
-    "a tone": lambda _: np.exp(0.7j * TIME),
-    "tones": lambda _: np.exp(1j * np.outer([0.7, 0.73, -1.3], TIME)).sum(axis=0),
-    "FM": lambda rng: np.exp(2j * np.cumsum(audio(rng))),
-    "constant envelope": lambda _: np.exp(60j * np.sin(0.004 * TIME)),
-    "no guard, at 0.5 symbols/sample": lambda rng: root_raised_cosine(qpsk(rng, COUNT // 2))[
-        :COUNT
-    ],
-    "repeats after 80 samples": lambda rng: np.tile(qpsk(rng, 80), COUNT // 80),
-    "repeats after 1000 samples": lambda rng: np.tile(np.pad(noise(rng, 800), (0, 200)), 30),
-}
-
-
-@pytest.mark.parametrize("seen", OTHERS)
+@pytest.mark.parametrize("seen", NO_BLOCKS)
 def test_other_signals_are_named(seen):
-    rng = np.random.default_rng(0)
-    report = bc.inspect(OTHERS[seen](rng) + 0.05 * noise(rng))
+    report = bc.inspect(without_blocks(np.random.default_rng(0), seen, COUNT))
     assert not report["found"] and not report["verified"]
     assert seen in report["seen"]
 
@@ -75,7 +55,7 @@ def test_several_signals_come_strongest_first(second_format):
     rng = np.random.default_rng(2)
     weak = on_the_air(rng, blocks_of(rng, OFDM, 120), 60, 4, -0.3)[0][:COUNT]
     strong = on_the_air(rng, blocks_of(rng, second_format, 120), 60, 4, -0.04)[0][150:][:COUNT]
-    other = np.exp(2j * np.cumsum(audio(rng)) + 2j * np.pi * 0.3 * TIME)
+    other = noise_fm(rng, COUNT) * np.exp(2j * np.pi * 0.3 * TIME)
     report = bc.inspect(weak + 2 * strong + 4 * other + 0.1 * noise(rng))
     fm, first, second = report["signals"]
     assert "FM" in fm["seen"]

@@ -124,6 +124,31 @@ def test_an_edge_lost_in_a_fade_is_not_verified():
     assert not report["verified"]
 
 
+@pytest.mark.parametrize(
+    "pilots, is_regular",
+    [
+        (range(-34, 40, 12), True),
+        ([-31, -14, -5, 5, 14, 31], True),
+        ([-33, -20, -3, 14, 30], False),
+    ],
+    ids=["comb", "mirrored", "irregular"],
+)
+def test_a_pilot_in_a_fade_follows_from_the_others_or_leaves_a_doubt(pilots, is_regular):
+    rng = np.random.default_rng(7)
+    data = [k for k in CARRIERS if k not in pilots]
+    fmt = bc.block_format(128, 16, "cp", "ofdm", occupied_carriers=data, pilot_carriers=pilots)
+    notch = [1, -np.exp(2j * np.pi * 14 / 128)]
+    report = bc.inspect(bc.simulation.propagate(rng, sent(rng, fmt), notch, 25))
+    assert report["locked"] and report["verified"] == is_regular
+    assert (bc.load_waveform(report["waveform"]).format == fmt) == is_regular
+
+
+def test_an_echo_as_strong_as_the_first_path_does_not_shift_the_body():
+    case = random_ofdm(30)
+    body, guard = (case.oversampling * each for each in (case.fmt.block_len, case.fmt.guard_len))
+    assert lengths_are_right(bc.inspect(case.samples), body, guard)
+
+
 def test_a_coded_link_too_noisy_for_its_constellation_is_verified_by_its_packets():
     rng = np.random.default_rng(8)
     waveform = bc.load_waveform("ofdm", constellation="qam16", code="1/2")
@@ -136,7 +161,6 @@ def test_a_coded_link_too_noisy_for_its_constellation_is_verified_by_its_packets
 ECHO = ((0, 11.3), (1, 0.4j))
 
 
-@pytest.mark.xfail(reason="the equalizer takes pilots for data")
 def test_dvb_t():
     rng = np.random.default_rng(9)
     fmt, samples, _ = broadcasts.dvbt(rng, "2k", "qam64", 32, 50)
@@ -155,7 +179,7 @@ def test_dab():
     assert lengths_are_right(report, 2400, 590.6)
 
 
-@pytest.mark.parametrize("gap", [0, pytest.param(333, marks=pytest.mark.xfail)])
+@pytest.mark.parametrize("gap", [0, 333])
 def test_ofdm_tx(gap):
     rng = np.random.default_rng(11)
     packets = np.pad(broadcasts.ofdm_tx(rng, 20).reshape(20, -1), [(0, 0), (0, gap)])

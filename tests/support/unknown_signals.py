@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+import scipy.signal
 
 import gr_blindchan as bc
 
 from . import rooms, signals
+from .impairments import root_raised_cosine
 
 
 @dataclass
@@ -39,23 +41,87 @@ def on_the_air(rng, samples, snr_db, oversampling=1.0, center=0.0):
 
 def random_ofdm(seed, snr_db=18, blocks=150, longest=8192):
     """A body of 32 to `longest`, a guard of 1/32 to 1/4 of it and at least 8, 40 to 90% of the
-    subcarriers with or without DC, BPSK, QPSK or 16QAM, oversampled by 1 to 4 and off centre."""
+    subcarriers with or without DC, BPSK, QPSK or 16QAM, oversampled by 1 to 4 and off centre.
+
+    One body in four is no power of two, one guard in four is no round share of it, and one QPSK or
+    16QAM format in four has pilots.
+    """
     rng = np.random.default_rng(seed)
     body = 2 ** int(rng.integers(5, np.log2(longest) + 1))
-    shares = [share for share in (4, 8, 16, 32) if body // share >= 8]
-    guard = body // rng.choice(shares)
+    if rng.random() < 0.25:
+        body = round(2 ** rng.uniform(5, np.log2(longest)))
+    guard = body // rng.choice([share for share in (4, 8, 16, 32) if body // share >= 8])
     if rng.random() < 0.25:
         guard = rng.integers(max(8, body // 32), body // 4 + 1)
     reach = round(body * rng.uniform(0.4, 0.9) / 2)
-    carriers = [k for k in range(-reach, reach + 1) if k or seed % 2]
-    constellation = rng.choice(["bpsk", "qpsk", "qam16"], p=[0.2, 0.5, 0.3])
+    used = [k for k in range(-reach, reach + 1) if k or seed % 2]
+    constellation = str(rng.choice(["bpsk", "qpsk", "qam16"], p=[0.2, 0.5, 0.3]))
+    pilots = []
+    if constellation != "bpsk" and rng.random() < 0.25:
+        pilots = used[rng.integers(1, 6) :: rng.integers(8, 24)]
     fmt = bc.block_format(
-        body, int(guard), "cp", "ofdm", str(constellation), occupied_carriers=carriers
+        body,
+        int(guard),
+        "cp",
+        "ofdm",
+        constellation,
+        occupied_carriers=sorted(set(used) - set(pilots)),
+        pilot_carriers=pilots,
     )
     sent = signals.modulate(rng, fmt, signals.random_symbols(rng, fmt, blocks))
     oversampling = rng.uniform(1, 4)
     center = rng.uniform(-0.9, 0.9) * (0.5 - (reach + 1) / body / oversampling)
     return Unknown(fmt, *on_the_air(rng, sent, snr_db, oversampling, center), center)
+
+
+def _qpsk(rng, count):
+    return 1j ** rng.integers(0, 4, count)
+
+
+def _tones(rng, count, tones):
+    frequencies = rng.permutation(np.arange(-3, 3, 0.5))[:tones] + rng.uniform(0.1, 0.4, tones)
+    return np.exp(1j * np.outer(frequencies, np.arange(count))).sum(axis=0)
+
+
+def noise_fm(rng, count):
+    audio = scipy.signal.lfilter(
+        scipy.signal.firwin(101, 0.02), 1, signals.gaussian(rng, count).real
+    )
+    return np.exp(2j * np.cumsum(audio))
+
+
+def _tone_fm(rng, count):
+    return np.exp(1j * rng.uniform(5, 60) * np.sin(rng.uniform(0.002, 0.02) * np.arange(count)))
+
+
+def _coloured_noise(rng, count):
+    pole = rng.uniform(0.6, 0.98) * np.exp(2j * np.pi * rng.random())
+    return scipy.signal.lfilter([1], [1, -pole], signals.gaussian(rng, count))
+
+
+def _single_carrier(rng, count):
+    shaped = root_raised_cosine(_qpsk(rng, count // 2))
+    return on_the_air(rng, shaped, 30, rng.uniform(1, 3), rng.uniform(-0.1, 0.1))[0]
+
+
+# By words that the description of each must hold.
+NO_BLOCKS = {
+    "white noise": signals.gaussian,
+    "coloured noise": _coloured_noise,
+    "a tone": lambda rng, count: _tones(rng, count, 1),
+    "tones": lambda rng, count: _tones(rng, count, 3),
+    "FM": noise_fm,
+    "constant envelope": _tone_fm,
+    "single carrier with no guard": _single_carrier,
+    "repeats after 80 samples": lambda rng, count: np.resize(_qpsk(rng, 80), count),
+    "repeats after 1000 samples": lambda rng, count: np.resize(
+        np.pad(signals.gaussian(rng, 800), (0, 200)), count
+    ),
+}
+
+
+def without_blocks(rng, seen, count):
+    return NO_BLOCKS[seen](rng, count)[:count] + 0.05 * signals.gaussian(rng, count)
 
 
 def lengths_are_right(report, body, guard):

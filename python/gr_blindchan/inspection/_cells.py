@@ -1,9 +1,10 @@
 """A run of blocks as cells: one value for each block, antenna and subcarrier, with no equalizer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
+from scipy import ndimage
 
 from ._excerpt import Excerpt
 from ._lengths import Lengths, Run
@@ -12,21 +13,27 @@ from ._survey import Band
 _VIEW = 2.2  # times the band's width: the noise beside it must be seen too
 _WEAK_BLOCK = 0.25  # of the usual power: a gap in the run
 _LEAST_RIPPLE = 25.0  # times the noise's power, which 100 lengths pass once in 10^9
-_LEAST_ROTATION = 20.0  # the same, for 10^4 clock offsets once in 50,000
+_MOST_TONES = 8
+_TONE_BLOCKS = 24  # in fewer, data can look steady
 
 
 @dataclass(frozen=True)
 class Cells:
     """`values` is [block, antenna, subcarrier]. Subcarrier i lies at `lowest + i * spacing` cycles
-    per sample."""
+    per sample. They go on beyond the signal's `band`, into noise or a neighbour."""
 
     values: np.ndarray
     lowest: float
     spacing: float
+    band: Band
 
     @property
     def frequencies(self) -> np.ndarray:
         return self.lowest + self.spacing * np.arange(self.values.shape[2])
+
+    @property
+    def in_band(self) -> np.ndarray:
+        return (self.frequencies - self.band.low) % 1 <= self.band.width
 
     @property
     def power(self) -> np.ndarray:
@@ -44,14 +51,18 @@ def _rows(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
     return samples.take(starts[:, None] + np.arange(size), axis=1, mode="clip").swapaxes(0, 1)
 
 
+def _window_starts(lengths: Lengths, run: Run) -> np.ndarray:
+    """A little before each body, since the timing is the paths' mean and not the first one's."""
+    lead = 0.75 * lengths.guard_len if lengths.guard == "cp" else -0.2 * lengths.guard_len
+    return run.start + lead + lengths.period * np.arange(run.blocks)
+
+
 def transform(excerpt: Excerpt, band: Band, lengths: Lengths, run: Run) -> Cells:
     span = lengths.span(run)
     size = scipy.fft.next_fast_len(int(min(1, _VIEW * band.width) * lengths.body + 0.999))
     center = run.grid + round((band.center - run.grid) * lengths.body) / lengths.body
     view = excerpt.resample(span, center, lengths.body / size)
-    # A little early, since the timing is that of the paths' mean and not of the first.
-    lead = 0.75 * lengths.guard_len if lengths.guard == "cp" else -0.2 * lengths.guard_len
-    times = (run.start - span.start + lead + lengths.period * np.arange(run.blocks)) / view.step
+    times = (_window_starts(lengths, run) - span.start) / view.step
     starts = np.rint(times).astype(int)
     if lengths.guard == "cp":
         bodies = _rows(view.samples, starts, size)
@@ -66,32 +77,68 @@ def transform(excerpt: Excerpt, band: Band, lengths: Lengths, run: Run) -> Cells
     values *= (np.cos(phases) + 1j * np.sin(phases))[:, None]
     energy = np.sum(abs(values) ** 2, axis=(1, 2))
     values = values[energy >= _WEAK_BLOCK * np.median(energy)]
-    return Cells(values, center + numbers[0] / lengths.body, 1 / lengths.body)
+    lowest = center + numbers[0] / lengths.body
+    return without_tones(Cells(values, lowest, 1 / lengths.body, band))
+
+
+def _imbalance(cells: Cells) -> np.ndarray:
+    """How far each strong cell's power is from the next block's, from 0 to 1."""
+    power = abs(cells.values[:, 0, cells.in_band]) ** 2
+    level = power.mean(axis=0)
+    power = power[:, level >= np.sum(level**2) / np.sum(level) / 2]
+    return abs(power[1:] - power[:-1]) / (power[1:] + power[:-1] + 1e-30)
 
 
 def looks_like_ofdm(cells: Cells) -> bool:
-    """A single carrier's cells are Gaussian: the share of one in the power of two is uniform."""
-    power = np.sum(abs(cells.values[:, :1]) ** 2, axis=1)
-    level = power.mean(axis=0)
-    power = power[:, level >= np.sum(level**2) / np.sum(level) / 2]
-    imbalance = ((power[1:] - power[:-1]) / (power[1:] + power[:-1] + 1e-30)) ** 2
+    """A single carrier's cells are Gaussian, and their imbalance is then uniform."""
+    squares = _imbalance(cells) ** 2
     # The square of a uniform has a mean of 1/3 and a standard deviation of 0.3.
-    return bool(abs(imbalance.mean() - 1 / 3) > 0.01 + 4 * 0.3 / np.sqrt(imbalance.size))
+    return bool(abs(squares.mean() - 1 / 3) > 0.01 + 4 * 0.3 / np.sqrt(squares.size + 1))
 
 
-def with_padded_grid(
+def with_least_interference(excerpt: Excerpt, band: Band, lengths: Lengths, run: Run) -> Lengths:
+    """With the body nearby at which the subcarriers leak least into one another."""
+    offsets = np.linspace(-0.6, 0.6, 9) / band.width
+    bodies = np.minimum(lengths.body + offsets, lengths.period)
+    trials = [transform(excerpt, band, replace(lengths, body=body), run) for body in bodies]
+    imbalances = [_imbalance(cells).mean() for cells in trials]
+    near = abs(np.arange(len(bodies)) - np.argmin(imbalances)) <= 2
+    fine = np.linspace(bodies[near][0], bodies[near][-1], 101)
+    curve = np.polynomial.Polynomial.fit(
+        (lengths.body + offsets)[near], np.compress(near, imbalances), 2
+    )
+    return replace(lengths, body=float(min(fine[np.argmin(curve(fine))], lengths.period - 0.5)))
+
+
+def without_tones(cells: Cells) -> Cells:
+    """A tone leaks into many subcarriers, and in each it advances by one angle a block."""
+    for _ in range(_MOST_TONES if len(cells.values) >= _TONE_BLOCKS else 0):
+        power, steady = cells.power.mean(axis=0), abs(cells.steps.mean(axis=0))
+        around = ndimage.median_filter(power, 9, mode="wrap")
+        is_pilot = power - steady < around / 4  # nothing else is on it
+        tones = np.where(~is_pilot & (steady > power / 2) & (power > 2.5 * around), steady, 0)
+        if not tones.any():
+            break
+        line = abs(scipy.fft.fft(cells.values[:, 0, np.argmax(tones)], 128 * len(cells.values)))
+        wave = np.exp(2j * np.pi * np.argmax(line) / len(line) * np.arange(len(cells.values)))
+        held = np.tensordot(wave.conj() / len(wave), cells.values, 1) * ~is_pilot
+        cells = replace(
+            cells, values=cells.values - np.multiply.outer(wave, held).astype(np.complex64)
+        )
+    return cells
+
+
+def padded_grid(
     excerpt: Excerpt, band: Band, lengths: Lengths, run: Run
 ) -> tuple[float, float] | None:
-    """Zero-padded OFDM's exact body and the run's grid, or None if it has no subcarriers.
+    """Zero-padded OFDM's exact body and the run's grid, or None if it is not OFDM.
 
     Between two subcarriers the spectrum is a sum of symbols, and so nearer to Gaussian. Its
     kurtosis therefore ripples with the subcarrier spacing.
     """
     span = lengths.span(run)
     view = excerpt.resample(span, band.center, 1 / band.width)
-    times = (
-        run.start - span.start - 0.2 * lengths.guard_len + lengths.period * np.arange(run.blocks)
-    )
+    times = _window_starts(lengths, run) - span.start
     size = int(lengths.period / view.step)
     rows = _rows(view.samples[:1], np.rint(times / view.step).astype(int), size)[:, 0]
     power = np.fft.fftshift(abs(scipy.fft.fft(rows, 4 * size)) ** 2, axes=1).astype(float)
@@ -109,42 +156,3 @@ def with_padded_grid(
     lowest = band.center - 0.5 / view.step
     grid = lowest - np.angle(ripple[best]) / (2 * np.pi * bodies[best])
     return float(bodies[best]), float(grid)
-
-
-@dataclass(frozen=True)
-class Rotation:
-    """What the cells, raised to the power `order`, do from one block to the next."""
-
-    order: int
-    phase: float  # at the middle subcarrier
-    period_error: float = 0  # in samples, from the phase's slope across the subcarriers
-
-
-def find_rotation(cells: Cells, chosen: np.ndarray, order: int) -> Rotation | None:
-    """Over the chosen subcarriers. None where there is none, as in the fourth power of 8PSK."""
-    count = cells.values.shape[2]
-    values = cells.values[:, :, chosen]
-    raised = (values / (np.mean(abs(values), axis=(0, 1)) + 1e-30)) ** order
-    distances = np.flatnonzero(chosen) - count // 2
-    found, phase, slope, stride = None, 0.0, 0.0, 1
-    # Each round takes the rotation out, and so can average more blocks before it compares them.
-    while len(raised) > 1 and (line := _line(raised, distances, count)):
-        phase, slope = phase + line[0] / stride, slope + line[1] / stride
-        found = Rotation(order, phase, -slope / (2 * np.pi * order * cells.spacing))
-        turns = np.outer(np.arange(len(raised)), line[0] + line[1] * distances).astype(np.float32)
-        raised = raised * (np.cos(turns) - 1j * np.sin(turns))[:, None]
-        raised = raised[: len(raised) // 3 * 3].reshape(-1, 3, *raised.shape[1:]).mean(axis=1)
-        stride *= 3
-    return found
-
-
-def _line(raised: np.ndarray, distances: np.ndarray, count: int) -> tuple[float, float] | None:
-    """The phase step between rows at distance 0, and its slope, if they stand out of chance."""
-    steps = np.sum(raised[1:] * raised[:-1].conj(), axis=1)
-    sums = np.zeros(scipy.fft.next_fast_len(64 * min(count, 256) + 16 * count), complex)
-    sums[distances] = steps.sum(axis=0)
-    lines = scipy.fft.fft(sums)
-    best = np.argmax(abs(lines))
-    if not abs(lines[best]) ** 2 > _LEAST_ROTATION * np.sum(abs(steps) ** 2):
-        return None
-    return float(np.angle(lines[best])), 2 * np.pi * scipy.fft.fftfreq(len(sums))[best]

@@ -62,7 +62,7 @@ class Excerpt:
         middle = round(frame.center * size)
         bins = np.arange(round(band.low * size), round(band.high * size))
         spectrum = np.zeros((len(self.samples), kept), np.complex64)
-        spectrum[:, bins - middle] = self._spectrum[:, bins]
+        spectrum[:, bins - middle] = self._spectrum[:, bins % size]
         samples = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
         return Baseband(samples[:, : self.length * kept // size], size / kept, middle / size)
 

@@ -79,8 +79,17 @@ def timings(power: np.ndarray, period: float) -> list[list[slice]]:
 
 
 def likelier(found: list[Lengths]) -> list[Lengths]:
-    """Of the results of timings(), the one run, unless the bursts fit clearly better."""
-    return found[-1:] if found and found[0].contrast < 0.85 * found[-1].contrast else found[:1]
+    """Of the results of timings(), the one run, unless the bursts fit better.
+
+    They must fit clearly better, since fades pass for gaps; or else show that the one run has
+    stretched its period to absorb the gaps.
+    """
+    if not found:
+        return []
+    whole, bursts = found[0], found[-1]
+    drift = abs(whole.period - bursts.period) * bursts.runs[0].blocks
+    share = 1.05 if drift > 0.1 * bursts.guard_len else 0.85
+    return [bursts if whole.contrast < share * bursts.contrast else whole]
 
 
 def whole_blocks(phase: float, piece: slice, period: float) -> tuple[float, int]:
@@ -108,5 +117,7 @@ def _guard_contrast(band: Baseband, lengths: Lengths, start: float) -> complex:
     product = lag_product(band.samples, lag)
     phase = (np.arange(len(product)) * band.step - start) % lengths.period
     in_guard = phase < lengths.guard_len if lag else phase >= lengths.body
+    if in_guard.all() or not in_guard.any():
+        return 0
     difference = product[in_guard].mean() - product[~in_guard].mean()
     return complex(difference / (lag_product(band.samples, 0).mean() + 1e-30))

@@ -8,20 +8,22 @@ from _blindchan import block_format
 from scipy import ndimage
 
 from ..waveforms import Waveform
-from . import _rates, _subcarriers
-from ._cells import Cells, Rotation, find_rotation, transform
+from . import _pilots, _rates, _subcarriers
+from ._cells import Cells, transform
 from ._constellation import errors
 from ._excerpt import Excerpt
 from ._known import built_in, subcarriers_of, unnamed
 from ._lengths import Lengths, Run
+from ._pilots import SURE_BLOCKS
 from ._reception import Guess
-from ._subcarriers import SURE_BLOCKS, Occupancy
+from ._rotation import Rotation, find_rotation
+from ._subcarriers import Occupancy
 from ._survey import Band
 from ._verification import Finding, verify
 
-_LARGEST_PERIOD_ERROR = 0.1  # of the guard; the slope of a rotation that asks for more is chance
 _LARGEST_SHIFT = 0.09  # subcarriers; at 0.1, a rotation by 45 degrees a block passes for an offset
 _FULL_SHARE = 0.75  # of the subcarriers must show, or a lock is not worth a second attempt
+_FIXED_SHARE = 0.04  # of the subcarriers with scattered pilots; in DVB-T a tenth are always real
 _LEAST_MISFIT = 0.01  # a symbol so near its point is that point
 _EXCESS_MISFIT = 4.0  # the mean of 12 squared errors is never so far above its expectation
 _PILOT_BLOCKS_ONLY = 1 / 3  # of the usual power, on a subcarrier that only pilot blocks use
@@ -37,18 +39,18 @@ class _Layout:
 def examine_ofdm(
     excerpt: Excerpt, band: Band, lengths: Lengths, run: Run, cells: Cells, rate: float | None
 ) -> Finding:
-    occupancy = _subcarriers.find_occupancy(cells, band)
+    occupancy = _subcarriers.find_occupancy(cells)
     if occupancy is None:
         return Finding(band, lengths, "ofdm", doubt="no subcarriers stand out of the noise")
-    real = _subcarriers.find_pilots(cells, occupancy)
+    real = _pilots.find_pilots(cells, occupancy)
     is_bpsk = bool(np.mean(real[occupancy.strong]) > 0.5)
     blocks = run.blocks
     for other in map(lengths.payload, lengths.runs):
         if blocks < 2 * SURE_BLOCKS and other.start != run.start and lengths.guard == "cp":
-            real &= _subcarriers.real_in(transform(excerpt, band, lengths, other), cells)
+            real &= _pilots.real_in(transform(excerpt, band, lengths, other), cells)
             blocks += other.blocks
-    rotation = find_rotation(cells, occupancy.strong, 2 if is_bpsk else 4)
-    if rotation and abs(rotation.period_error) < _LARGEST_PERIOD_ERROR * lengths.guard_len:
+    rotation = find_rotation(cells, occupancy.strong, 2 if is_bpsk else 4, lengths.guard_len)
+    if rotation:
         lengths = replace(lengths, period=lengths.period + rotation.period_error)
     constellations = ["bpsk"]
     if not is_bpsk:
@@ -64,7 +66,7 @@ def examine_ofdm(
             rotations.append(Rotation(2, float(np.angle(np.sum(cells.steps[:, real] ** 2)))))
         guard_share = lengths.guard_len / lengths.body
         zero, has_step = _subcarriers.find_zero(occupancy, rotations, guard_share)
-        has_step &= constellations[0] == "qpsk"
+        has_step &= constellations[0] == "qpsk" and not real.any()
         layout = _measured_layout(lengths, cells, occupancy, real, zero, has_step)
         if real.any() and blocks < SURE_BLOCKS and not isinstance(layout, str):
             layout = replace(layout, doubt="there are too few blocks to tell pilots from data")
@@ -114,6 +116,7 @@ def _measured_layout(
     first, last = occupancy.edges
     block_len, guard_len = _rates.ofdm_lengths(lengths, max(zero - first, last - zero))
     pilots = real & (not real.any() or not _subcarriers.has_levels(cells, occupancy, real))
+    pilots, unsure = _pilots.with_faded_pilots(pilots, occupancy, zero, len(cells.values))
     numbers = (numbers + block_len // 2) % block_len - block_len // 2
     try:
         fmt = block_format(
@@ -133,6 +136,8 @@ def _measured_layout(
         doubt = "an edge of the band fades into the noise, so more subcarriers may be in use"
     elif occupancy.faded[zero] and zero - first == last - zero:
         doubt = "subcarrier 0 lies in a fade, so it may be empty"
+    elif unsure.any():
+        doubt = "some subcarriers are too weak to tell a pilot from data"
     return _Layout(unnamed(fmt), zero, doubt)
 
 
@@ -152,19 +157,30 @@ def _known_layout(
         zero = _place(fmt, occupancy)
         if zero is None:
             continue
-        pilots = np.array(fmt.pilot_carriers or [], int) + zero
-        if real is None:
-            has_pilots = not len(pilots) or _subcarriers.are_linked(cells, pilots)
-        else:
-            expected = np.isin(np.arange(len(real)), pilots)
-            differing = np.sum((real != expected) & occupancy.present)
-            # A short burst's data can lie on a line by chance.
-            has_pilots = differing <= (len(cells.values) < SURE_BLOCKS) or bool(
-                fmt.scattered_pilot_slots
-            )
-        if has_pilots:
+        if _has_pilots(fmt, zero, cells, occupancy, real):
             return _Layout(waveform, zero)
     return None
+
+
+def _has_pilots(
+    fmt: block_format, zero: int, cells: Cells, occupancy: Occupancy, real: np.ndarray | None
+) -> bool:
+    numbers = np.arange(len(occupancy.power)) - zero
+    pilots = np.isin(numbers, fmt.pilot_carriers or [])
+    if fmt.scattered_pilot_slots:
+        # Some of those subcarriers hold a pilot in every block.
+        scattered = np.isin(numbers % fmt.block_len, fmt.scattered_pilot_slots) & occupancy.present
+        others = occupancy.present & ~scattered
+        scattered &= np.isin(numbers, fmt.occupied_carriers)
+        if len(fmt.scattered_pilot_slots) == fmt.data_len:
+            return real is not None
+        circularity = _pilots.circularity(cells.steps)
+        usual = np.percentile(circularity[others], 99.5)
+        return bool(np.mean(circularity[scattered] > usual) > _FIXED_SHARE)
+    if real is None:
+        return not pilots.any() or _pilots.are_linked(cells, np.flatnonzero(pilots))
+    # A short burst's data can lie on a line by chance.
+    return np.sum((real != pilots) & occupancy.present) <= (len(cells.values) < SURE_BLOCKS)
 
 
 def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
@@ -192,7 +208,7 @@ def _revise(power: dict[int, float], fmt: block_format, symbols: np.ndarray) -> 
         return fmt
     numbers = np.array(fmt.occupied_carriers)
     empty, foreign = _misfits(np.array([power.get(each, 0) for each in numbers]), fmt, symbols)
-    real = _subcarriers.on_a_line(symbols, 0.5) & ~empty
+    real = _pilots.on_a_line(symbols, 0.5) & ~empty
     real &= fmt.constellation != "bpsk" and not fmt.differential and not real.all()
     real &= len(symbols) >= SURE_BLOCKS
     if not real.any() and foreign.sum() > max(3, len(numbers) // 25):  # more than tones would hit

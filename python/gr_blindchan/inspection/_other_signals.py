@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ._bursts import busiest
+from ._bursts import FEWEST_BLOCKS, busiest
 from ._excerpt import Baseband, Excerpt
 from ._folding import lag_product, pooled
 from ._prefix import autocorrelation
 from ._single_carrier import symbol_rate
 from ._survey import Band
 from ._units import frequency_text
+from ._verification import Finding
 
 _MOST_SAMPLES = 1 << 17
 _REPEATS = 0.45  # a correlation that only two whole copies reach
 _CONSTANT_ENVELOPE = 1.2  # the kurtosis of FM at 10 dB SNR
 _MOST_TONES = 6  # more lines than that are a frame's harmonics
 _TONE_SHARE = 0.7  # of the power
+_FLAT = 1.6  # 2 dB across the band, as in a radio's own noise
 _WHITE = 0.95  # of the spectrum, for a band that fills it
 
 
@@ -46,6 +48,19 @@ class Sighting:
             return f"a signal of constant envelope{repeats}, such as FM, FSK or plain PSK"
         return f"a frame{repeats}, which is no prefix" if lag else None
 
+    def mimics(self, finding: Finding) -> bool:
+        """Whether a guard on which the receiver did not lock comes from the signal's repeating.
+
+        Real blocks may lie under a tone, or be sent in a loop of many.
+        """
+        if not finding.reception:
+            return self.as_periodic() is not None
+        if self._tones():
+            return False
+        if self._kurtosis < _CONSTANT_ENVELOPE and finding.carrier == "ofdm":
+            return True
+        return (self._frame_len() or np.inf) < (FEWEST_BLOCKS - 0.5) * finding.lengths.period
+
     def description(self, sample_rate: float | None) -> str:
         if periodic := self.as_periodic():
             return periodic
@@ -58,8 +73,16 @@ class Sighting:
             return "a modulated carrier with no guard"
         if self._kurtosis > 2.2 + chance:
             return "bursts or pulses with no guard"
-        is_white = self._band.width * (1 + self._excerpt.is_real) > _WHITE
-        return "white noise" if is_white else "coloured noise, or a signal like it"
+        return "white noise" if self._is_white() else "coloured noise, or a signal like it"
+
+    def _is_white(self) -> bool:
+        if self._band.width * (1 + self._excerpt.is_real) < _WHITE:
+            return False
+        power = np.fft.fftshift(abs(np.fft.fft(self._samples[0])) ** 2)
+        frequencies = np.fft.fftshift(np.fft.fftfreq(len(power), self._view.step))
+        parts = np.array_split(power[abs(frequencies) < 0.45 * self._band.width], 8)
+        levels = [part.mean() for part in parts]
+        return bool(max(levels) < (_FLAT + 6 / np.sqrt(len(parts[0]))) * min(levels))
 
     def _tones(self) -> int:
         """How many lines hold most of the power, if few do."""

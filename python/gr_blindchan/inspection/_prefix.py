@@ -1,6 +1,7 @@
 """Finds a cyclic prefix: a lag at which the samples repeat, during one part of each period."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import scipy.fft
@@ -29,12 +30,14 @@ from ._lengths import (
 )
 
 _LAGS_PER_OCTAVE = 4
+_FAINT_LAGS, _FAINT_LAGS_PER_OCTAVE = 200, 16
 _BINS_PER_BODY = 256  # of the pooled lag product
 _GUARD_SHARES = (1 / 140, 0.55)  # of the body
 _LEAST_COMB = 8.0  # standard deviations; it only spares the folding of hopeless lags
 _LEAST_CONTRAST = 0.2  # that of a prefix at -6 dB SNR. Repeated pilots and preambles give less
 _MOST_RIVAL = 0.6  # of the prefix's correlation, anywhere else in the block
 _SHOWING = 0.35  # of the mean contrast, in each block of a run
+_BETWEEN_LAGS = 0.75  # of a peak is left at the nearest whole lag, at least
 _INTERPOLATED_LAGS = 8  # on either side of the peak
 
 
@@ -46,11 +49,17 @@ def autocorrelation(samples: np.ndarray) -> np.ndarray:
     return magnitude / (magnitude[0] or 1)
 
 
-def find_prefixes(band: Baseband) -> list[Lengths]:
-    """Each prefix that stands out of chance, the clearest first."""
+def find_prefixes(band: Baseband, faint: bool = False) -> list[Lengths]:
+    """Each prefix that stands out of chance, the clearest first.
+
+    A prefix of a few samples hardly shows in the autocorrelation. `faint` tries the short lags that
+    are not among its peaks.
+    """
     found: list[Lengths] = []
     correlation, correlated = np.empty(0), slice(0)
     for low, high, part in octaves(band):
+        if faint and low > _FAINT_LAGS:
+            break
         samples = band.samples[:, part]
         if part != correlated:
             correlation, correlated = autocorrelation(samples), part
@@ -59,23 +68,33 @@ def find_prefixes(band: Baseband) -> list[Lengths]:
         pool = max(1, low // _BINS_PER_BODY)
         power = pooled(lag_product(samples, 0), pool)
         partings = timings(power, 1.5 * low / pool)
-        for lag in _peaks(correlation, low, high):
+        for lag in _lags(correlation, low, high, faint):
             search = _LagSearch(band, part, lag, pool, power, max(1, redundancy / pool))
             found += likelier([each for pieces in partings if (each := search.fit(pieces))])
     # Pilots repeat a part of the body too, and echoes shift the lag, but both correlate less.
-    found.sort(key=lambda each: -each.contrast)
+    # Of near equals the longer is the body, which then uses only every second subcarrier.
+    found.sort(key=_merit, reverse=True)
     distinct: list[Lengths] = []
-    for each in found:
-        if all(abs(each.period / other.period - 1) > 0.01 for other in distinct):
-            distinct.append(_with_exact_lag(band, each))
+    while found:
+        best = found[0]
+        is_same = [abs(each.period / best.period - 1) < 0.01 for each in found]
+        rivals = [e for e in compress(found, is_same) if _merit(e) > _BETWEEN_LAGS * _merit(best)]
+        distinct.append(max((_with_exact_lag(band, each) for each in rivals), key=_merit))
+        found = [each for each, same in zip(found, is_same, strict=True) if not same]
     return distinct
 
 
-def _peaks(correlation: np.ndarray, low: int, high: int) -> list[int]:
+def _merit(lengths: Lengths) -> float:
+    return lengths.contrast * lengths.body**0.1
+
+
+def _lags(correlation: np.ndarray, low: int, high: int, faint: bool) -> list[int]:
     lags = np.arange(low, min(high, len(correlation) - 1))
+    lags = lags[np.argsort(-correlation[lags])]
     height = correlation[lags]
     peaks = lags[(height > correlation[lags - 1]) & (height >= correlation[lags + 1])]
-    return peaks[np.argsort(-correlation[peaks])][:_LAGS_PER_OCTAVE].tolist()
+    peaks = peaks[:_LAGS_PER_OCTAVE]
+    return (lags[~np.isin(lags, peaks)][:_FAINT_LAGS_PER_OCTAVE] if faint else peaks).tolist()
 
 
 class _LagSearch:
@@ -172,11 +191,13 @@ def _with_exact_lag(band: Baseband, lengths: Lengths) -> Lengths:
     distance = fine[:, None] - offsets
     kernel = np.sinc(distance) * np.cos(np.pi / 2 * distance / (_INTERPOLATED_LAGS + 1)) ** 2
     interpolated = rows @ kernel.T
-    best = np.argmax([run.blocks for run in lengths.runs] @ abs(interpolated))
+    heights = [run.blocks for run in lengths.runs] @ abs(interpolated)
+    best = np.argmax(heights)
+    contrast = min(1.0, lengths.contrast * float(heights[best] / (heights[len(fine) // 2] + 1e-30)))
     body = (lag + fine[best]) * band.step
     grids = band.center + np.angle(interpolated[:, best]) / (2 * np.pi * body)
     runs = [replace(run, grid=grid) for run, grid in zip(lengths.runs, grids, strict=True)]
-    return replace(lengths, body=body, runs=runs)
+    return replace(lengths, body=body, contrast=contrast, runs=runs)
 
 
 def _prefix_correlation(band: Baseband, lengths: Lengths, run: Run, lags: np.ndarray) -> np.ndarray:

@@ -3,17 +3,19 @@
 from fractions import Fraction
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from ._lengths import Lengths
 
 LONGEST_BLOCK = 32768  # limits::block_len
 _FULLEST = 0.92  # of the subcarriers in use: the tuner's filter needs the rest
+_HARMLESS_DRIFT = 0.02  # samples in a block; the outer subcarriers then leak at -35 dB
 _CLOCK_ERROR = 100e-6  # between two radios; the synchronizer takes twice that
 
 
 def _slack(lengths: Lengths) -> float:
     """How far a measured length may be from a whole number, in the signal's own samples."""
-    return 0.12 + 2 / lengths.runs[0].blocks
+    return 0.12 + 2 / lengths.runs[0].blocks + 0.2 / max(lengths.guard_len, 1)
 
 
 def misfit(lengths: Lengths, block_len: float) -> float:
@@ -39,13 +41,26 @@ def ofdm_lengths(lengths: Lengths, reach: int) -> tuple[int, int]:
         [round(lengths.body)] if is_at_own_rate(lengths) and lengths.body > 2 * reach - 0.5 else []
     )
     slack = _slack(lengths) + 0.75 / reach  # few subcarriers give a wide peak
-    usual = [*(each for each in own if each < 4 * reach), power, *own, 2 * power]
-    sizes = [size for size in usual if size in own or misfit(lengths, size) < slack]
-    # Among the others, a longer body must fit better by a tenth of a sample for each octave.
+    usual = [
+        *(each for each in own if each < 4 * reach and _is_smooth(each)),
+        power,
+        *own,
+        2 * power,
+    ]
+    sizes = [size for size in usual if misfit(lengths, size) < slack]
     sizes.append(
-        min(range(least, 3 * least), key=lambda size: misfit(lengths, size) + np.log2(size) / 10)
+        min(range(least, 3 * least), key=lambda size: misfit(lengths, size) + _oddness(size))
     )
     return sizes[0], max(1, round(sizes[0] * lengths.guard_len / lengths.body))
+
+
+def _is_smooth(size: int) -> bool:
+    return next_fast_len(size, real=True) == size
+
+
+def _oddness(size: int) -> float:
+    """In samples of misfit: a designer prefers a short transform with small factors."""
+    return np.log2(size) / 10 + 0.05 * (not _is_smooth(size))
 
 
 def decimation(
@@ -56,7 +71,8 @@ def decimation(
     A few short blocks give it to only a part in a thousand, so a round value nearby is preferred.
     """
     measured = lengths.period / total_len
-    tolerance = max(_CLOCK_ERROR, 12 / (lengths.runs[0].blocks ** 1.5 * total_len))
+    harmless = min(_CLOCK_ERROR, _HARMLESS_DRIFT / total_len)
+    tolerance = max(harmless, 12 / (lengths.runs[0].blocks ** 1.5 * total_len))
     values = [float(Fraction(measured).limit_denominator(4))]
     if sample_rate:
         values.insert(0, sample_rate / usual_rate if usual_rate else 0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ._cells import looks_like_ofdm, transform, with_padded_grid
+from ._cells import looks_like_ofdm, padded_grid, transform, with_least_interference
 from ._excerpt import MOST_SAMPLES, Excerpt
 from ._lengths import Lengths, Run, contrast_in
 from ._ofdm import examine_ofdm
@@ -18,6 +18,8 @@ from ._verification import Finding
 MOST_SIGNALS = 8
 _MOST_CANDIDATES = 2  # of each kind of guard, in one band
 _MOST_RUNS = 2
+_SHORT_GUARD = 3  # times the inverse bandwidth; the edges of a shorter one tilt its peak
+_RIVAL_CONTRAST = 0.8  # of a candidate at the same time; with less it is a repetition within that
 _LONG_RUN = 100  # blocks; where so many fail, a shorter burst will too
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
 
@@ -54,14 +56,16 @@ class Search:
         excerpt, found = self._measure(whole)
         if found and (len(bands) == 1 or self._all_show(excerpt, bands, whole, found[0])):
             return self._examine(excerpt, whole, found)
-        # A line spectrum is no set of bands.
-        is_periodic = len(bands) > 1 and not found and Sighting(excerpt, whole).as_periodic()
         signals = self._band_by_band(bands) if len(bands) > 1 else []
         if any(signal.finding for signal in signals):
             return sorted(signals, key=lambda signal: -signal.band.power)
-        if found:
-            return self._examine(self._excerpt_for(whole), whole, found)
-        return signals if signals and not is_periodic else [self._other(whole)]
+        excerpt = self._excerpt_for(whole)
+        if found and (joined := self._examine(excerpt, whole, found))[0].finding:
+            return joined
+        # A line spectrum is no set of bands.
+        if signals and not Sighting(excerpt, whole).as_periodic():
+            return signals
+        return [self._other(whole)]
 
     def _band_by_band(self, bands: list[Band]) -> list[Signal]:
         signals: list[Signal] = []
@@ -109,7 +113,9 @@ class Search:
         """The candidates that the receiver verifies, each at its own time; or else the first."""
         findings: list[Finding] = []
         for lengths in candidates:
-            if any(each.verified and _overlap(each.lengths, lengths) for each in findings):
+            rivals = [each for each in findings if _overlap(each.lengths, lengths)]
+            least = _RIVAL_CONTRAST * max((each.lengths.contrast for each in rivals), default=0)
+            if any(each.verified for each in rivals) or lengths.contrast < least:
                 continue
             self._progress(f"trying blocks of {lengths.body:.1f} + {lengths.guard_len:.1f} samples")
             attempts = []
@@ -118,10 +124,9 @@ class Search:
                 if attempts[-1].verified or run.blocks > _LONG_RUN:
                     break
             findings.append(max(attempts, key=lambda each: each.verified))
-        has_structure = any(each.carrier for each in findings)
-        if not has_structure and Sighting(excerpt, band).as_periodic():
-            return [self._other(band)]  # cutting its lines down made the guard
         kept = [each for each in findings if each.verified] or findings[:1]
+        if not kept[0].locked and Sighting(excerpt, band).mimics(kept[0]):
+            return [self._other(band)]
         return [Signal(each.band, excerpt.start, with_packets(excerpt, each)) for each in kept]
 
 
@@ -130,6 +135,8 @@ def _guards(excerpt: Excerpt, band: Band) -> list[Lengths]:
     baseband = excerpt.cut(band)
     prefixes = find_prefixes(baseband)[:_MOST_CANDIDATES]
     paddings = find_paddings(baseband)[:_MOST_CANDIDATES]
+    if not prefixes and not paddings:
+        return find_prefixes(baseband, faint=True)[:1]
     return prefixes + [
         each for each in paddings if not any(_overlap(each, other) for other in prefixes)
     ]
@@ -146,15 +153,19 @@ def _examine_run(
 ) -> Finding:
     run = lengths.payload(run)
     if lengths.guard == "zp":
-        grid = with_padded_grid(excerpt, band, lengths, run)
+        grid = padded_grid(excerpt, band, lengths, run)
         if grid is None:
             return examine_single_carrier(excerpt, band, lengths, run, sample_rate)
         lengths, run = replace(lengths, body=grid[0]), replace(run, grid=grid[1])
     cells = transform(excerpt, band, lengths, run)
     is_ofdm = lengths.guard == "zp" or looks_like_ofdm(cells)
     if is_ofdm:
-        ofdm = examine_ofdm(excerpt, band, lengths, run, cells, sample_rate)
-        if ofdm.reception and not ofdm.reception.failure:
+        exact = lengths
+        if lengths.guard_len * band.width < _SHORT_GUARD:
+            exact = with_least_interference(excerpt, band, lengths, run)
+            cells = transform(excerpt, band, exact, run)
+        ofdm = examine_ofdm(excerpt, band, exact, run, cells, sample_rate)
+        if ofdm.locked:
             return ofdm
     # Noise, a strong precoder or few blocks can mislead that test, so the other is tried too.
     single = examine_single_carrier(excerpt, band, lengths, run, sample_rate)
@@ -163,4 +174,4 @@ def _examine_run(
     if is_ofdm:
         return ofdm
     ofdm = examine_ofdm(excerpt, band, lengths, run, cells, sample_rate)
-    return ofdm if ofdm.reception and not ofdm.reception.failure else single
+    return ofdm if ofdm.locked else single

@@ -13,8 +13,8 @@ from ._excerpt import Excerpt
 from ._folding import lag_product
 from ._known import unnamed
 from ._lengths import Lengths, Run
+from ._pilots import on_a_line
 from ._reception import Guess
-from ._subcarriers import on_a_line
 from ._survey import Band
 from ._verification import Finding, verify
 
@@ -92,7 +92,7 @@ def examine_single_carrier(
     findings = [Finding(band, lengths)]
     for total_len, oversampling in samplings:
         decimation = _rates.decimation(lengths, total_len * oversampling, rate)
-        center = band.center if oversampling > 1 else 0
+        center = (band.center + 0.5) % 1 - 0.5 if oversampling > 1 else 0
         for fmt in _formats(lengths, total_len):
             guess = Guess(unnamed(fmt, oversampling), decimation, center)
             reception, doubt = verify(excerpt, lengths, run, guess, _CONSTELLATIONS, _revise)

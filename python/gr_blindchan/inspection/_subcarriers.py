@@ -1,15 +1,15 @@
-"""Which subcarriers are in use, which are pilots, and what the others probably hold."""
+"""Which subcarriers are in use, which is subcarrier 0, and what they probably hold."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, special
 
-from ._cells import Cells, Rotation
-from ._survey import Band
+from ._cells import Cells
+from ._rotation import Rotation
 
-SURE_BLOCKS = 24  # in fewer, QPSK on some subcarrier can lie on a line by chance
-_FALSE_ALARMS = 1e-3  # in a whole band
+FALSE_ALARMS = 1e-3  # in a whole band
+_FEWEST_SUBCARRIERS = 6  # a tone's main lobe and first side lobes cover five
 _UNEVEN_NOISE = 1.25  # the noise beside a band is flat to about 1 dB
 _LEAKAGE = 0.04  # of its neighbours' power reaches an empty subcarrier, with the guard overrun
 _SIDE_LOBES = 0.02  # of the level; past the third, each is weaker
@@ -42,18 +42,23 @@ class Occupancy:
         return self.present | (self.faded & (numbers > first) & (numbers < last))
 
     @property
+    def signal_share(self) -> np.ndarray:
+        """Of each subcarrier's power."""
+        return 1 - self.noise / np.maximum(self.power, self.noise + 1e-30)
+
+    @property
     def strong(self) -> np.ndarray:
         return self.present & (self.power >= np.median(self.power[self.present]))
 
 
-def find_occupancy(cells: Cells, band: Band) -> Occupancy | None:
+def find_occupancy(cells: Cells) -> Occupancy | None:
     blocks, antennas, count = cells.values.shape
     power = cells.power.mean(axis=0).astype(float)
-    chance = special.gammainccinv(blocks * antennas, _FALSE_ALARMS / count) / (blocks * antennas)
+    chance = special.gammainccinv(blocks * antennas, FALSE_ALARMS / count) / (blocks * antennas)
     margin = cells.spacing / 2
-    low, high = band.reach[0] - margin, band.reach[1] + margin
+    low, high = cells.band.reach[0] - margin, cells.band.reach[1] + margin
     in_reach = (cells.frequencies - low) % 1 <= high - low
-    in_band = (cells.frequencies - band.low) % 1 <= band.width
+    in_band = cells.in_band
     smooth = ndimage.median_filter(power, 3, mode="wrap")
     level = np.sum(smooth[in_band] ** 2) / (np.sum(smooth[in_band]) + 1e-30)
     leaked = _LEAKAGE * np.maximum(np.roll(smooth, 1), np.roll(smooth, -1))
@@ -68,14 +73,16 @@ def find_occupancy(cells: Cells, band: Band) -> Occupancy | None:
         noise = _noise_beside(power, present, in_reach, level, chance)
         threshold = noise * max(chance, _UNEVEN_NOISE) + leaked
         present = _contiguous(in_reach & (power > threshold))
-    if not np.any(present & (power > _SIDE_LOBES * level)):
+    if not np.any(present & in_band & (power > _SIDE_LOBES * level)):
         return None
-    faded = _faded(power - noise, noise * (chance - 1), present)
-    # What is faint and lies beyond a sharp edge is the signal's side lobes.
+    faded = _faded(power - noise, noise * (chance - 1), present, in_band)
+    # What lies beyond a sharp edge is the signal's side lobes, or a neighbour's.
     parts, _ = ndimage.label(present | faded)
-    bright = parts[present & (power > _SIDE_LOBES * level)]
+    bright = parts[present & in_band & (power > _SIDE_LOBES * level)]
     present &= (parts >= bright.min()) & (parts <= bright.max())
-    faded = _faded(power - noise, noise * (chance - 1), present)
+    faded = _faded(power - noise, noise * (chance - 1), present, in_band)
+    if present.sum() < _FEWEST_SUBCARRIERS:
+        return None
     middle = np.flatnonzero(present)[[0, -1]].sum() // 2
     steps = np.sum(cells.values[1:, :, middle] * cells.values[:-1, :, middle].conj(), axis=1)
     if abs(steps.sum()) > _UNMODULATED * abs(steps).sum():
@@ -85,7 +92,8 @@ def find_occupancy(cells: Cells, band: Band) -> Occupancy | None:
 
 def _contiguous(mask: np.ndarray) -> np.ndarray:
     """Without what lies outside the outermost runs of three: spurs, and a receiver's DC."""
-    runs = np.flatnonzero(ndimage.binary_opening(mask, np.ones(3)))
+    patterns = np.ones(3), np.arange(7) % 2 == 0  # some signals use every second subcarrier
+    runs = np.flatnonzero(sum(ndimage.binary_opening(mask, each) for each in patterns))
     numbers = np.arange(len(mask))
     return mask & (numbers >= runs[0]) & (numbers <= runs[-1]) if len(runs) else mask & False
 
@@ -103,7 +111,9 @@ def _noise_beside(
     return float(np.median(beside[beside <= chance * np.percentile(beside, 15)]))
 
 
-def _faded(excess: np.ndarray, uncertainty: float, present: np.ndarray) -> np.ndarray:
+def _faded(
+    excess: np.ndarray, uncertainty: float, present: np.ndarray, in_band: np.ndarray
+) -> np.ndarray:
     """The gaps into which the power sinks gradually, as in a fade and not before a hole.
 
     `excess` is the power over the noise, to within `uncertainty`.
@@ -124,34 +134,11 @@ def _faded(excess: np.ndarray, uncertainty: float, present: np.ndarray) -> np.nd
                 )
                 at_most = np.sqrt(amplitude[inside] ** 2 + uncertainty)
                 margins.append(amplitude[border] - step - at_most)
-        faded[first:end] = sum(margins) < 0
+        # Outside the band, one gradual side may be a neighbour's skirt.
+        faded[first:end] = (
+            sum(margins) if in_band[first:end].all() else max(margins, default=0)
+        ) < 0
     return faded
-
-
-def circularity(values: np.ndarray) -> np.ndarray:
-    """For each column: near 1 if it lies on a line through zero, and near 0 for QAM."""
-    return abs(np.sum(values**2, axis=0)) / (np.sum(abs(values) ** 2, axis=0) + 1e-30)
-
-
-def on_a_line(values: np.ndarray, clean_share: np.ndarray | float) -> np.ndarray:
-    """The columns that hold real symbols, where noise leaves such a column that circularity."""
-    blocks, count = values.shape
-    chance = min(0.9, np.sqrt(2 * np.log(count / _FALSE_ALARMS) / blocks))
-    return circularity(values) > np.maximum(chance, 0.6 * clean_share)
-
-
-def find_pilots(cells: Cells, occupancy: Occupancy) -> np.ndarray:
-    """The subcarriers that hold real symbols: pilots, or with BPSK all of them."""
-    signal_share = 1 - occupancy.noise / np.maximum(occupancy.power, occupancy.noise + 1e-30)
-    return occupancy.present & on_a_line(cells.steps, signal_share**2)
-
-
-def real_in(other: Cells, cells: Cells) -> np.ndarray:
-    """The subcarriers of `cells` on which another burst may hold real symbols too."""
-    shift = round((cells.lowest - other.lowest) / cells.spacing)
-    return (
-        circularity(other.steps).take(np.arange(cells.values.shape[2]) + shift, mode="wrap") > 0.5
-    )
 
 
 def has_levels(cells: Cells, occupancy: Occupancy, chosen: np.ndarray) -> bool:
@@ -161,14 +148,6 @@ def has_levels(cells: Cells, occupancy: Occupancy, chosen: np.ndarray) -> bool:
     signal = np.maximum(power.mean(axis=0) - noise, 1e-30)
     kurtosis = 1 + (power.var(axis=0) - 2 * signal * noise - noise**2) / signal**2
     return bool(np.median(kurtosis) > _PSK_KURTOSIS)
-
-
-def are_linked(cells: Cells, pilots: np.ndarray) -> bool:
-    """Whether the signs of these subcarriers keep a relation that repeats within four blocks, as
-    Wi-Fi's pilots do. Among BPSK data, nothing else marks them."""
-    steps = cells.steps[:, pilots]
-    signs = (steps[:, 1:] * steps[:, :1].conj()).real > 0
-    return len(signs) > 4 and bool(np.mean(signs[4:] == signs[:-4]) > 0.9)
 
 
 def likely_constellations(

@@ -66,7 +66,7 @@ class Survey:
 
     def band_power(self, band: Band) -> np.ndarray:
         """In each cell."""
-        inside = (self.frequencies >= band.low) & (self.frequencies <= band.high)
+        inside = (self.frequencies - band.low) % 1 <= band.width
         return self.density[:, inside].sum(axis=1) / len(inside)
 
     def active_span(self, band: Band) -> tuple[int, int]:
@@ -153,6 +153,9 @@ def find_bands(found: Survey) -> list[Band]:
     floor = float(np.percentile(level, 3))
     edges = (np.arange(len(level) + 1) - len(level) // 2 - 0.5) / len(level)
     edges[[0, -1]] = -0.5, 0.5
+    if not found.is_real:
+        cut = _quiet_bin(level, floor)
+        level, edges = np.roll(level, -cut), edges + cut / len(level)
     bands = []
     lowest = len(level) // 2 + 1 if found.is_real else 0  # the rest is the mirror image
     for first, end in pairwise(
@@ -167,6 +170,14 @@ def find_bands(found: Survey) -> list[Band]:
             bands.append(Band(low, high, (edges[first], edges[end]), power))
     reach = (edges[lowest], 0.5)
     return bands or [Band(*reach, reach, float(level.mean()))]
+
+
+def _quiet_bin(level: np.ndarray, floor: float) -> int:
+    """Where to cut the spectrum open: at its ends, unless a signal lies across them."""
+    loudest = ndimage.maximum_filter1d(level, len(level) // 16 + 1, mode="wrap")
+    if min(level[0], level[-1]) < _VALLEY_RATIO * floor or loudest.min() > 1.5 * floor:
+        return 0
+    return (int(np.argmin(loudest)) + len(level) // 2) % len(level) - len(level) // 2
 
 
 def _valleys(level: np.ndarray) -> list[int]:

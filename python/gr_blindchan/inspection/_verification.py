@@ -34,6 +34,10 @@ class Finding:
     has_packets: bool = False
 
     @property
+    def locked(self) -> bool:
+        return self.reception is not None and not self.reception.failure
+
+    @property
     def verified(self) -> bool:
         return not self.doubt
 
