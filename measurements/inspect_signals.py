@@ -68,7 +68,7 @@ def ofdm_tx(has_gaps: bool, rng: np.random.Generator) -> str:
 
 
 def link(name: str, rng: np.random.Generator) -> str:
-    """Whether `rx --waveform auto --output` returns the file. Its code keeps a fade from losing it."""
+    """Whether `rx --waveform auto --output` returns the file."""
     code, data = str(rng.choice(["1/2", "2/3"])), rng.integers(0, 256, 3000, np.uint8)
     samples, _ = recorded(rng, transmit(data, bc.transmitter(bc.load_waveform(name, code=code))), 3)
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()) as log:

@@ -71,6 +71,19 @@ def test_the_printed_command_and_the_waveform_file_decode(blindchan, rate):
         assert len(read("symbols.cf32")) >= 8 * 148 * case.fmt.data_len
 
 
+def test_auto_warns_of_an_edge_in_a_fade_and_refuses_an_unknown_constellation(blindchan):
+    rng = np.random.default_rng(7)
+    fmt = bc.block_format(128, 16, carrier="ofdm", occupied_carriers=range(-40, 41))
+    ring = fmt.replace(constellation=np.exp(2j * np.pi * np.arange(16) / 16))
+    results = []
+    for each, taps in (fmt, [1, -np.exp(2j * np.pi * 40 / 128)]), (ring, [1]):
+        sent = signals.modulate(rng, each, signals.random_symbols(rng, each, 80))
+        signals.propagate(rng, sent, taps, 20).tofile("air.cf32")
+        results.append(blindchan("rx", "air.cf32", "--waveform", "auto", "--symbols", "out.cf32"))
+    assert results[0].status == 0 and "fades into the noise" in results[0].err
+    results[1].assert_refused("no verified format", status=1)
+
+
 def test_the_command_for_a_link_returns_its_file(blindchan):
     data = save_link("sc-real", 25, 1.7, 0.1, code="2/3")
     command = blindchan("inspect", "air.cf32").out.partition("blindchan ")[2]

@@ -112,7 +112,7 @@ NO_BLOCKS = {
     "tones": lambda rng, count: _tones(rng, count, 3),
     "FM": noise_fm,
     "constant envelope": _tone_fm,
-    "single carrier with no guard": _single_carrier,
+    "carrier with no guard": _single_carrier,
     "repeats after 80 samples": lambda rng, count: np.resize(_qpsk(rng, 80), count),
     "repeats after 1000 samples": lambda rng, count: np.resize(
         np.pad(signals.gaussian(rng, 800), (0, 200)), count

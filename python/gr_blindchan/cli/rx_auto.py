@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import sys
+import warnings
 from typing import Any
 
 from ..inspection._command import assumed_rate
@@ -26,15 +27,17 @@ def inspected_waveform(args: argparse.Namespace, recording: Any) -> tuple[Wavefo
         raise CommandError(f"no format: {report['failure']}; see blindchan inspect")
     # With --output, a signal that carries packets is meant.
     signal = max(
-        signals, key=lambda each: (bool(args.output and each["packets"]), each["verified"])
+        signals, key=lambda each: (bool(args.output and each["packets"]), each["symbols_fit"])
     )
     # Packets have a check of their own. Symbols have none, so their format must be certain.
-    if not signal["verified"] and not args.output:
+    if not signal["symbols_fit"] and not args.output:
         raise CommandError(
             f"no verified format: {signal['failure']}; "
             "to try the best guess, write it with blindchan inspect --output"
         )
     print(f"blindchan: found {format_line(signal, recording.sample_rate)}", file=sys.stderr)
+    if signal["symbols_fit"] and not signal["verified"]:
+        warnings.warn(signal["failure"], stacklevel=1)
     waveform = load_waveform(signal["waveform"])
     if args.output and waveform.payload_len is None:
         raise CommandError("this signal carries no packets of blindchan tx; use --symbols")

@@ -35,13 +35,6 @@ def _squares(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     return (values.real - points.real[:, None]) ** 2 + (values.imag - points.imag[:, None]) ** 2
 
 
-def fitting_blocks(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The mask of blocks that are not far worse than most, as training and headers are."""
-    squares = errors(symbols[:, :: max(1, symbols.shape[1] // 256)], points)
-    misfit = np.mean(squares / (np.median(squares, axis=0) + 1e-9), axis=1)
-    return (misfit <= 3 * np.percentile(misfit, 35)) & symbols.any(axis=1)
-
-
 def classify(symbols: np.ndarray, points: np.ndarray) -> tuple[str | None, bool]:
     """The likeliest constellation of [block, position] that were equalized toward `points`, and
     whether it leads clearly. None means that they fit none that has a name."""

@@ -81,14 +81,14 @@ def timings(power: np.ndarray, period: float) -> list[list[slice]]:
 def likelier(found: list[Lengths]) -> list[Lengths]:
     """Of the results of timings(), the one run, unless the bursts fit better.
 
-    They must fit clearly better, since fades pass for gaps; or else show that the one run has
+    They must fit clearly better, since fades pass for gaps; the less so, the more the one run has
     stretched its period to absorb the gaps.
     """
     if not found:
         return []
     whole, bursts = found[0], found[-1]
     drift = abs(whole.period - bursts.period) * bursts.runs[0].blocks
-    share = 1.05 if drift > 0.1 * bursts.guard_len else 0.85
+    share = 0.85 + 2 * drift / bursts.guard_len
     return [bursts if whole.contrast < share * bursts.contrast else whole]
 
 

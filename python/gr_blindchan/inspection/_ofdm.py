@@ -55,9 +55,9 @@ def examine_ofdm(
     constellations = ["bpsk"]
     if not is_bpsk:
         constellations = _subcarriers.likely_constellations(cells, occupancy, real, rotation)
-    layout = _known_layout(lengths, cells, occupancy, None if is_bpsk else real)
-    if layout:
-        known = layout.waveform.format
+    layout: _Layout | str
+    if built_in_layout := _known_layout(lengths, cells, occupancy, None if is_bpsk else real):
+        layout, known = built_in_layout, built_in_layout.waveform.format
         lengths = replace(lengths, body=lengths.period * known.block_len / known.total_len)
     else:
         real &= not is_bpsk
@@ -92,7 +92,7 @@ def examine_ofdm(
     unseen = numbers[occupancy.faded & np.isin(numbers, used)]
     power = np.array([numbers, occupancy.power])
     band = _band_of(used, center, cells.spacing, band)
-    return Finding(band, lengths, "ofdm", reception, doubt or layout.doubt, unseen.tolist(), power)
+    return Finding(band, lengths, "ofdm", reception, doubt, layout.doubt, unseen.tolist(), power)
 
 
 def _band_of(subcarriers: list[int], center: float, spacing: float, band: Band) -> Band:

@@ -40,7 +40,7 @@ class Sighting:
         """What can mimic a guard, and comes in lines that look like several bands."""
         if not self._power.any():
             return "silence, or a constant"
-        if tones := self._tones():
+        if tones := self.tones():
             return "a tone" if tones == 1 else "tones"
         lag = self._frame_len()
         repeats = f" that repeats after {lag:.0f} samples" if lag else ""
@@ -55,7 +55,7 @@ class Sighting:
         """
         if not finding.reception:
             return self.as_periodic() is not None
-        if self._tones():
+        if self.tones():
             return False
         if self._kurtosis < _CONSTANT_ENVELOPE and finding.carrier == "ofdm":
             return True
@@ -84,7 +84,7 @@ class Sighting:
         levels = [part.mean() for part in parts]
         return bool(max(levels) < (_FLAT + 6 / np.sqrt(len(parts[0]))) * min(levels))
 
-    def _tones(self) -> int:
+    def tones(self) -> int:
         """How many lines hold most of the power, if few do."""
         samples = self._samples[0]
         power = abs(np.fft.fft(samples * np.hanning(len(samples)))) ** 2
@@ -100,7 +100,9 @@ class Sighting:
         correlation = autocorrelation(self._samples)
         lobe_end = int(np.argmax(correlation < _REPEATS / 2))
         beyond = correlation[lobe_end:]
-        if not lobe_end or beyond.max() < _REPEATS:
+        # An echo repeats the signal once, and a frame to the end.
+        lasting = correlation[len(correlation) // 8 :].max()
+        if not lobe_end or lasting < _REPEATS:
             return None
-        first = int(np.argmax(beyond > 0.6 * beyond.max()))
+        first = int(np.argmax(beyond > 0.7 * lasting))
         return (lobe_end + first + int(np.argmax(beyond[first : first + 3]))) * self._view.step

@@ -45,7 +45,9 @@ def with_packets(excerpt: Excerpt, finding: Finding) -> Finding:
             return _with_waveform(finding, waveform)
         if status["packets"]:
             reception = replace(reception, failure="", burst=status)
-            return _with_waveform(replace(finding, reception=reception, doubt=""), waveform)
+            return _with_waveform(
+                replace(finding, reception=reception, doubt="", layout_doubt=""), waveform
+            )
     return finding
 
 

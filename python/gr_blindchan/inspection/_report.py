@@ -16,9 +16,9 @@ from ._verification import Finding
 _UNTUNED_OFFSET = 0.005
 
 _BLOCK_KEYS = (
-    "guard carrier body_samples guard_samples guard_contrast locked failure matches numerology "
-    "constellation decimation signal_rate center center_hz mer_db snr_db doubtful_subcarriers "
-    "bursts packets waveform"
+    "guard carrier body_samples guard_samples guard_contrast locked symbols_fit failure matches "
+    "numerology constellation decimation signal_rate center center_hz mer_db snr_db "
+    "doubtful_subcarriers bursts packets waveform"
 ).split()
 
 
@@ -55,7 +55,8 @@ def _measured(finding: Finding, rate: float | None, origin: int) -> dict[str, An
         "guard_samples": float(lengths.guard_len),
         "guard_contrast": lengths.contrast,
         "locked": False,
-        "failure": finding.doubt,
+        "failure": finding.doubt or finding.layout_doubt,
+        "symbols_fit": not finding.doubt,
         "numerology": numerology(lengths, rate),
         "bursts": [{"first_sample": origin + start, "blocks": count} for start, count in bursts],
     }

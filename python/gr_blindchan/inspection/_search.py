@@ -12,7 +12,7 @@ from ._packets import with_packets
 from ._padding import find_paddings
 from ._prefix import find_prefixes
 from ._single_carrier import examine_single_carrier
-from ._survey import Band, Reader, Survey, find_bands, join
+from ._survey import Band, Reader, Survey, find_bands, find_tones, join
 from ._verification import Finding
 
 MOST_SIGNALS = 8
@@ -21,6 +21,7 @@ _MOST_RUNS = 2
 _SHORT_GUARD = 3  # times the inverse bandwidth; the edges of a shorter one tilt its peak
 _RIVAL_CONTRAST = 0.8  # of a candidate at the same time; with less it is a repetition within that
 _LONG_RUN = 100  # blocks; where so many fail, a shorter burst will too
+_TONE_MARGIN = 0.004  # cycles per sample: two bins of a short recording's survey
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
 
 
@@ -63,8 +64,13 @@ class Search:
         if found and (joined := self._examine(excerpt, whole, found))[0].finding:
             return joined
         # A line spectrum is no set of bands.
-        if signals and not Sighting(excerpt, whole).as_periodic():
+        sighting = Sighting(excerpt, whole)
+        if signals and not sighting.as_periodic():
             return signals
+        if sighting.tones():  # weak ones make no band
+            edges = [whole.low, whole.high, *(tone for tone, _ in find_tones(self._survey))]
+            low, high = min(edges) - _TONE_MARGIN, max(edges) + _TONE_MARGIN
+            whole = replace(whole, low=low, high=min(high, low + 1))
         return [self._other(whole)]
 
     def _band_by_band(self, bands: list[Band]) -> list[Signal]:

@@ -33,6 +33,8 @@ def headline(signal: Report) -> str:
     kind = f"{_CARRIERS[signal['carrier']]} with {_GUARDS[signal['guard']]}"
     if signal["verified"]:
         return f"{kind}: verified by a lock, MER {signal['mer_db']:.1f} dB"
+    if signal["symbols_fit"]:
+        return f"{kind}: locked, MER {signal['mer_db']:.1f} dB, but not verified whole"
     return f"{kind}: measured, not verified"
 
 
@@ -78,7 +80,7 @@ def _rows(signal: Report, rate: float | None) -> list[tuple[str, str]]:
         *(_format_rows(signal, rate) if signal["waveform"] else measured),
         ("matches", "; ".join(filter(None, names))),
         ("doubt", signal["failure"]),
-        ("decode", signal.get("command")),
+        ("decode", signal.get("command") or ""),
     ]
 
 

@@ -96,7 +96,8 @@ def survey(
     frames = min(frames, most_frames)
     window = np.hanning(bins + 1)[:-1].astype(np.float32)
     window /= np.linalg.norm(window)
-    rows, starts = [], []
+    rows = []
+    starts: list[int] = []
     for number in range(count):
         progress(f"surveying, {100 * number // count}%")
         first = min(number * spacing, length - piece)
@@ -182,7 +183,8 @@ def _quiet_bin(level: np.ndarray, floor: float) -> int:
 
 def _valleys(level: np.ndarray) -> list[int]:
     """The lowest bin between each two peaks that both stand well above it."""
-    valleys, peak, lowest = [], level[0], None
+    valleys: list[int] = []
+    peak, lowest = level[0], None
     for index, value in enumerate(level):
         if lowest is None:
             peak = max(peak, value)

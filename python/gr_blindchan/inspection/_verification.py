@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from _blindchan import block_format
 
-from ._constellation import classify, fitting_blocks
+from ._constellation import classify
 from ._excerpt import Excerpt
 from ._lengths import Lengths, Run
 from ._reception import Guess, Reception, receive
@@ -28,7 +28,8 @@ class Finding:
     lengths: Lengths
     carrier: str | None = None
     reception: Reception | None = None  # of the best guess
-    doubt: str = "its blocks show neither subcarriers nor a symbol rate"  # empty once verified
+    doubt: str = "its blocks show neither subcarriers nor a symbol rate"  # empty if the symbols fit
+    layout_doubt: str = ""  # what even those cannot show: subcarriers and pilots in fades
     doubtful_subcarriers: list[int] = field(default_factory=list)
     subcarrier_power: np.ndarray | None = None  # rows of numbers and of powers, as measured
     has_packets: bool = False
@@ -39,7 +40,7 @@ class Finding:
 
     @property
     def verified(self) -> bool:
-        return not self.doubt
+        return not self.doubt and not self.layout_doubt
 
 
 def verify(
@@ -76,7 +77,7 @@ def verify(
             return reception, ""
         doubt = shown if isinstance(shown, str) else f"the symbols look like {shown}"
         results.append((shown == fmt, reception, reception.failure or doubt))
-        if shown == fmt or reception.symbols is None:
+        if reception.symbols is None:
             break  # another constellation would not help
         if not isinstance(shown, str):
             waiting.insert(0, guess.with_format(shown))
@@ -88,7 +89,7 @@ def _format_shown(reception: Reception, revise: Revision) -> block_format | str:
         return reception.failure
     fmt, symbols = reception.guess.format, reception.symbols
     plain = _plain_positions(fmt)
-    symbols = symbols[fitting_blocks(symbols[:, plain], fmt.points)]
+    symbols = symbols[symbols.any(axis=1)]
     if len(symbols) < 2:
         return "the equalizer gave no symbols"
     name, is_clear = classify(symbols[:, plain], fmt.points)
