@@ -88,7 +88,7 @@ class Sighting:
         """How many lines hold most of the power, if few do."""
         samples = self._samples[0]
         power = abs(np.fft.fft(samples * np.hanning(len(samples)))) ** 2
-        total, held = power.sum(), []
+        total, held = power.sum() + 1e-60, []
         for _ in range(_MOST_TONES):
             lobe = (np.argmax(power) + np.arange(-3, 4)) % len(power)
             held.append(power[lobe].sum() / total)
