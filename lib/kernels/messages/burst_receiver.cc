@@ -11,6 +11,8 @@ namespace {
 // The reader asks the receiver for figures and refits, so it runs between pushes, at fixed places
 // in the input. This many blocks apart, they add little to a message's delay.
 constexpr std::size_t reading_blocks = 8;
+// While it has no lock, the equalizer gives its blocks a window late.
+constexpr std::size_t most_lag_blocks = 512;
 
 estimator::sptr estimator_for(const block_format& format,
                               const std::string& method,
@@ -31,6 +33,7 @@ burst_receiver::burst_receiver(const block_format& format,
       d_receiver(format, estimator_for(format, method, timing), timing, {}, *this),
       d_reader(format, *this)
 {
+    d_receiver.remember(d_reader.most_blocks() + most_lag_blocks);
 }
 
 void burst_receiver::push(antenna_samples samples, std::size_t count)
@@ -43,8 +46,12 @@ void burst_receiver::push(antenna_samples samples, std::size_t count)
         for (const gr_complex*& row : samples)
             row += piece;
         count -= piece;
-        if (d_receiver.samples() % interval == 0)
-            d_reader.read();
+        if (d_receiver.samples() % interval != 0)
+            continue;
+        const std::uint64_t earlier_messages = d_status.messages;
+        d_reader.read();
+        if (d_status.messages > earlier_messages)
+            d_receiver.vouch();
     }
 }
 
@@ -59,15 +66,14 @@ message_status burst_receiver::status() const
 void burst_receiver::on_burst_start(const sync_status& /*timing*/)
 {
     d_positions.clear();
-    d_aligned_blocks = 0;
+    d_first_block = d_receiver.blocks();
     d_has_header = false;
     ++d_status.locks;
 }
 
-void burst_receiver::on_aligned(std::size_t blocks)
+void burst_receiver::on_aligned(std::size_t /*blocks*/)
 {
-    d_positions.emplace_back(d_aligned_blocks, d_receiver.timing().position());
-    d_aligned_blocks += static_cast<std::int64_t>(blocks);
+    d_positions.emplace_back(d_receiver.blocks() - d_first_block, d_receiver.timing().position());
     while (d_positions.size() > 1 && d_positions[1].first <= d_reader.oldest_block())
         d_positions.pop_front();
 }
@@ -83,7 +89,7 @@ double burst_receiver::sample_of(std::int64_t block) const
 
 void burst_receiver::on_noise(const std::vector<float>& variances)
 {
-    d_reader.set_noise(variances);
+    d_reader.set_noise(variances.data());
 }
 
 void burst_receiver::on_symbols(const antenna_samples& streams, std::size_t blocks)
@@ -111,6 +117,13 @@ void burst_receiver::on_message(const found_message& found)
     d_output({found.bytes, found.header.counter,
               std::llround(sample_of(found.alignment.first_block)),
               signal.sync.frequency_offset + missed_offset, signal.symbols.snr_db, found.mer_db});
+}
+
+std::optional<equalized_blocks> burst_receiver::equalize_again(const known_symbols& known,
+                                                               std::size_t blocks)
+{
+    const std::uint64_t first = d_first_block + known.first_block;
+    return d_receiver.equalize_again({first, known.blocks, known.symbols}, first, blocks);
 }
 
 void burst_receiver::on_damaged()

@@ -53,6 +53,8 @@ private:
     void on_burst_end(const burst_status& burst) override;
     void on_message(const found_message& found) override;
     void on_damaged() override;
+    std::optional<equalized_blocks> equalize_again(const known_symbols& known,
+                                                   std::size_t blocks) override;
 
     double sample_of(std::int64_t block) const;
 
@@ -64,8 +66,8 @@ private:
 
     /*! A block of this lock, and the input sample at which it begins. */
     std::deque<std::pair<std::int64_t, double>> d_positions;
-    std::int64_t d_aligned_blocks = 0;
-    bool d_has_header = false; // in this lock
+    std::uint64_t d_first_block = 0; // of this lock, in the receiver's count
+    bool d_has_header = false;       // in this lock
     message_status d_status;
 };
 

@@ -22,9 +22,9 @@ held_symbols::held_symbols(const block_format& format)
 {
 }
 
-void held_symbols::set_noise(const std::vector<float>& variances)
+void held_symbols::set_noise(const float* variances)
 {
-    for (std::size_t position = 0; position < std::min(d_positions, variances.size()); ++position) {
+    for (std::size_t position = 0; position < d_positions; ++position) {
         const float variance = std::max(variances[position], least_variance);
         const bool is_usable = variance < most_variance; // and not NaN
         d_gains[position] = is_usable ? 1 + variance : 0;

@@ -19,8 +19,8 @@ class held_symbols {
 public:
     explicit held_symbols(const block_format& format);
 
-    /*! As equalizer::listener::on_noise(). */
-    void set_noise(const std::vector<float>& variances);
+    /*! As equalizer::listener::on_noise(): one for each position. */
+    void set_noise(const float* variances);
     /*! An MMSE equalizer's. */
     void append(const gr_complex* symbols, std::size_t blocks);
     void drop_before(std::int64_t block);

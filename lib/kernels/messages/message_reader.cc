@@ -18,6 +18,8 @@ constexpr std::array<int, 5> likely_shifts = {0, 1, -1, 2, -2};
 constexpr std::size_t eighths = 8;
 constexpr std::array<std::pair<std::size_t, std::size_t>, 8> band_parts = {
     {{0, 8}, {0, 4}, {4, 8}, {2, 6}, {0, 2}, {2, 4}, {4, 6}, {6, 8}}};
+// One on the header, then on the whole of the latest guess.
+constexpr int most_refits = 3;
 
 } // namespace
 
@@ -44,6 +46,11 @@ std::int64_t message_reader::oldest_block() const
 {
     return d_awaited ? d_awaited->alignment.first_block
                      : std::min(d_cursor, d_expected.value_or(d_cursor) - most_missing_blocks);
+}
+
+std::size_t message_reader::most_blocks() const
+{
+    return d_codec.layout().blocks({max_message_len, 0, 1, shortest_bursts.size() - 1});
 }
 
 void message_reader::expect_burst_at(std::int64_t block)
@@ -124,20 +131,57 @@ void message_reader::encode_burst(const burst_header& header,
     d_codec.encode_payload(payload, sealed, d_sent);
 }
 
+/*! Replaces d_burst, taking d_sent for its first blocks. */
+bool message_reader::equalize_again(const found_header& found)
+{
+    const auto positions = static_cast<std::int64_t>(d_codec.format().data_len());
+    const std::size_t blocks = d_codec.layout().blocks(found.header);
+    const std::int64_t start = found.alignment.first_block;
+    const std::int64_t first = std::max<std::int64_t>(start, 0);
+    const auto held_of = [&](std::size_t count) -> std::size_t {
+        return std::min(start + static_cast<std::int64_t>(count), d_held.end()) - first;
+    };
+    const known_symbols known{static_cast<std::uint64_t>(first), held_of(d_sent.size() / positions),
+                              &d_sent[(first - start) * positions]};
+    const std::optional<equalized_blocks> again = d_output.equalize_again(known, held_of(blocks));
+    if (!again)
+        return false;
+    held_symbols refitted(d_codec.format());
+    for (std::size_t index = 0; index < again->symbols.size(); index += positions) {
+        refitted.set_noise(&again->variances[index]);
+        refitted.append(&again->symbols[index], 1);
+    }
+    refitted.align({start - first}, blocks, d_burst);
+    return true;
+}
+
+/*! Tries the cheap remedies first. A guess that fails its check is still mostly right. */
+burst_codec::payload_guess message_reader::decode_or_refit(const found_header& found,
+                                                           const burst_section& payload)
+{
+    d_held.align(found.alignment, d_codec.layout().blocks(found.header), d_burst);
+    burst_codec::payload_guess guess = d_codec.decode_payload(payload, d_burst);
+    d_sent.clear();
+    d_codec.encode_header(found.header, d_sent);
+    for (const auto remedy : {undo_partial_rotations, undo_block_rotations})
+        if (!guess.is_sound && remedy(d_codec.format(), d_sent, d_burst))
+            guess = d_codec.decode_payload(payload, d_burst);
+    // No channel explains a shift of subcarriers.
+    const bool can_refit = found.alignment.shift == 0 || !d_codec.format().is_ofdm();
+    for (int refit = 0; refit < most_refits && can_refit && !guess.is_sound; ++refit) {
+        if (refit > 0)
+            encode_burst(found.header, payload, guess.sealed);
+        if (equalize_again(found))
+            guess = d_codec.decode_payload(payload, d_burst);
+    }
+    return guess;
+}
+
 bool message_reader::read_payload(const found_header& found)
 {
     const burst_section payload = d_codec.layout().payload(found.header);
     const std::size_t blocks = d_codec.layout().blocks(found.header);
-    d_held.align(found.alignment, blocks, d_burst);
-    burst_codec::payload_guess guess = d_codec.decode_payload(payload, d_burst);
-    for (const auto remedy : {undo_partial_rotations, undo_block_rotations}) {
-        if (guess.is_sound)
-            break;
-        d_sent.clear();
-        d_codec.encode_header(found.header, d_sent);
-        if (remedy(d_codec.format(), d_sent, d_burst))
-            guess = d_codec.decode_payload(payload, d_burst);
-    }
+    burst_codec::payload_guess guess = decode_or_refit(found, payload);
     if (!guess.is_sound) {
         d_output.on_damaged();
         return false;

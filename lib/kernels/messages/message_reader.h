@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/messages/held_symbols.h"
+#include "kernels/receiver/known_symbols.h"
 
 namespace gr::blindchan::messages {
 
@@ -25,11 +26,14 @@ public:
         virtual void on_message(const found_message& message) = 0;
         /*! A header came, but its payload failed the check. */
         virtual void on_damaged() = 0;
+        /*! So many blocks from the first known one on, through the channel that those show. */
+        virtual std::optional<equalized_blocks> equalize_again(const known_symbols& known,
+                                                               std::size_t blocks) = 0;
     };
 
     message_reader(const block_format& format, listener& output);
 
-    void set_noise(const std::vector<float>& variances) { d_held.set_noise(variances); }
+    void set_noise(const float* variances) { d_held.set_noise(variances); }
     void push(const gr_complex* symbols, std::size_t blocks) { d_held.append(symbols, blocks); }
     /*! Puts out the messages that are complete. */
     void read();
@@ -37,6 +41,8 @@ public:
     void finish();
     /*! No message that is still to come out begins before this block. */
     std::int64_t oldest_block() const;
+    /*! The blocks of the longest burst that can come. */
+    std::size_t most_blocks() const;
 
 private:
     struct found_header {
@@ -50,6 +56,9 @@ private:
     std::optional<found_header> search_plainly(std::int64_t block);
     std::optional<found_header> search_thoroughly(std::int64_t block);
     bool read_payload(const found_header& found);
+    burst_codec::payload_guess decode_or_refit(const found_header& found,
+                                               const burst_section& payload);
+    bool equalize_again(const found_header& found);
     void encode_burst(const burst_header& header,
                       const burst_section& payload,
                       const byte_vector& sealed);
