@@ -1,11 +1,10 @@
-"""How many messages arrive, how soon, and at what cost, when each has a room and a CFO of its own.
+"""How many messages arrive, and how soon, when each has a room and a CFO of its own.
 
 ./dev run python3 measurements/messages.py [--waveforms ofdm --sizes 12 --count 100]
 """
 
 import argparse
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -27,16 +26,14 @@ def delivery(waveform: bc.Waveform, size: int, count: int, snr_db: float, seed: 
     bursts = bursts_of(waveform, messages)
     air, _, _ = through_rooms(rng, bursts, snr_db, gaps=(400, 1600))
     receiver = bc.message_receiver(waveform)
-    started = time.process_time()
     found = [content for content, _ in run_receiver(receiver, air)]
-    seconds = time.process_time() - started
     arrived = len(set(found) & set(messages))
     return {
         "blocks": len(bursts[0]) / block_samples(waveform),
         "arrived": arrived / count,
         "false": len(found) - arrived,
         "damaged": receiver.status()["damaged"] / count,
-        "speed": len(air) / seconds,
+        "quick": receiver.status()["quick_messages"] / count,
     }
 
 
@@ -70,7 +67,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--delays", type=int, default=20, help="bursts for the delay, up to 256")
     args = parser.parse_args()
-    print("| waveform | bytes | blocks | arrived | damaged | false | delay | MS per CPU second |")
+    print("| waveform | bytes | blocks | arrived | quick | damaged | false | delay |")
     print("|---|---|---|---|---|---|---|---|")
     for name in args.waveforms:
         waveform = bc.load_waveform(name, constellation=args.constellation, code=args.code)
@@ -79,7 +76,7 @@ def main() -> None:
             delay = longest_delay(waveform, size, args.delays, args.snr) if args.delays else ""
             print(
                 f"| `{name}` | {size} | {row['blocks']:g} | {row['arrived']:.1%} "
-                f"| {row['damaged']:.1%} | {row['false']} | {delay} | {row['speed'] / 1e6:.1f} |",
+                f"| {row['quick']:.1%} | {row['damaged']:.1%} | {row['false']} | {delay} |",
                 flush=True,
             )
 

@@ -63,6 +63,7 @@ public:
         const sync_status timing = d_kernel.timing().status();
         return dict_of({{"locks", pmt::from_uint64(now.locks)},
                         {"messages", pmt::from_uint64(now.messages)},
+                        {"quick_messages", pmt::from_uint64(now.quick_messages)},
                         {"bytes", pmt::from_uint64(now.bytes)},
                         {"damaged", pmt::from_uint64(now.damaged)},
                         {"tones", list_of_interferers(timing.tones)},

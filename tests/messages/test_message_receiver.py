@@ -84,6 +84,46 @@ def test_metadata(name):
     assert all((column["mer_db"] > 10) & (column["mer_db"] < 25))
 
 
+@pytest.mark.parametrize(
+    ("name", "constellation", "snr_db"),
+    [("ofdm", "qpsk", 12), ("ofdm-zp", "qpsk", 12), ("ofdm", "8psk", 16), ("ofdm", "qam64", 24)],
+)
+def test_ofdm_bursts_in_still_rooms_need_no_full_acquisition(name, constellation, snr_db):
+    waveform = bc.load_waveform(name, constellation=constellation, code="1/2")
+    bursts = bursts_of(waveform, some_messages(*[12, 500] * 15))
+    receiver = bc.message_receiver(waveform)
+    run_receiver(receiver, through_rooms(np.random.default_rng(6), bursts, snr_db)[0])
+    assert receiver.status()["quick_messages"] >= 28
+
+
+def with_a_turning_echo(samples, first=0):
+    """From sample `first` on, the echo's phase goes round once in 200 blocks."""
+    cycles = np.maximum(np.arange(len(samples)) - first, 0) / (200 * 80)
+    return 0.7 * samples + 0.6 * np.roll(samples, 3) * np.exp(2j * np.pi * cycles)
+
+
+@pytest.mark.parametrize("chunk", [10**6, 37])
+def test_a_burst_that_fades_goes_to_the_tracker_with_all_that_follow_at_once(chunk):
+    messages = some_messages(12, 100, 1500, 12, 300)
+    bursts = bursts_of(OFDM, messages)
+    starts = np.cumsum([0, *map(len, bursts[:-1])])
+    air = in_noise(with_a_turning_echo(np.concatenate(bursts), starts[2]))
+    receiver = bc.message_receiver(OFDM)
+    found = run_receiver(receiver, air, chunk=chunk)
+    assert [message for message, _ in found] == messages
+    assert [facts["first_sample"] for _, facts in found] == pytest.approx(1000 + starts, abs=16)
+    assert (receiver.status()["locks"], receiver.status()["quick_messages"]) == (1, 2)
+
+
+@pytest.mark.parametrize("level", [1e-7, 3e4])
+def test_any_level_and_a_dead_antenna(level):
+    air = level * in_noise(*bursts_of(OFDM, some_messages(12, 300), gap=500))
+    dead = level * 0.01 * gaussian(np.random.default_rng(7), len(air))
+    receiver = bc.message_receiver(OFDM, rx=2)
+    assert [message for message, _ in run_receiver(receiver, [dead, air])] == some_messages(12, 300)
+    assert receiver.status()["quick_messages"] == 2
+
+
 @pytest.mark.parametrize("gap", [0, 80, 400])
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_equal_messages_all_arrive_even_with_no_gap(name, gap):
@@ -209,10 +249,12 @@ def test_stored_bursts_still_decode(name):
     assert contents(name, samples) == expected
 
 
+@pytest.mark.parametrize("constellation", ["qpsk", "8psk"])
 @pytest.mark.parametrize("subcarriers", [-1, 2])
-def test_the_header_settles_the_whole_subcarrier_offset_of_a_full_band(subcarriers):
+def test_the_header_settles_the_whole_subcarrier_offset_of_a_full_band(subcarriers, constellation):
     """With no empty subcarrier, nothing else can."""
-    waveform = bc.Waveform("full", bc.block_format(64, 16, carrier="ofdm"), code="1/2")
+    full = bc.block_format(64, 16, carrier="ofdm", constellation=constellation)
+    waveform = bc.Waveform("full", full, code="1/2")
     (burst,) = bursts_of(waveform, some_messages(200))
     offset = (subcarriers + 0.1) / 64
     air = in_noise(burst * np.exp(2j * np.pi * offset * np.arange(len(burst))))

@@ -58,8 +58,9 @@ public:
                      double sample_rate = 0);
 
     /*!
-     * A dictionary of counts: locks (of the synchronizer), messages, bytes, and damaged (a header
-     * came, but its message failed the check). Also failure: why the latest lock gave no message.
+     * A dictionary of counts: locks (of the synchronizer), messages, quick_messages (those that
+     * needed no full acquisition), bytes, and damaged (a header came, but its message failed the
+     * check). Also failure: why the latest lock gave no message.
      */
     virtual pmt::pmt_t status() const = 0;
 };

@@ -1,11 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/messages/burst_codec.h"
 
+#include "kernels/core/vector_math.h"
 #include "kernels/packets/packet_format.h"
+
+#include <algorithm>
+#include <cstring>
 
 namespace gr::blindchan::messages {
 
 using packet_format::seal_len;
+
+namespace {
+
+BLINDCHAN_DISPATCH void
+weigh_and_unmask(float* ratios, const float* weights, const std::uint8_t* mask, std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i)
+        ratios[i] *= weights[i] * static_cast<float>(1 - 2 * mask[i]);
+}
+
+} // namespace
 
 burst_codec::burst_codec(const block_format& format)
     : d_mapper(format),
@@ -79,13 +95,15 @@ void burst_codec::demap(const burst_section& section,
     const std::size_t positions = format().data_len();
     const std::size_t block_bits = d_positions.size();
     d_on_air.resize(section.sources.size());
+    d_bit_weights.resize(block_bits);
     d_mapper.soft_bits(&burst.values[first_block * positions], section.blocks, d_on_air.data());
     for (std::size_t block = 0; block < section.blocks; ++block) {
         const float* weights = &burst.weights[(first_block + block) * positions];
-        const std::uint8_t* mask = &section.mask[block * block_bits];
-        float* ratios = &d_on_air[block * block_bits];
-        for (std::size_t i = 0; i < block_bits; ++i)
-            ratios[i] *= weights[d_positions[i]] * static_cast<float>(1 - 2 * mask[i]);
+        if (block == 0 || std::memcmp(weights, weights - positions, positions * sizeof(float)) != 0)
+            std::transform(d_positions.begin(), d_positions.end(), d_bit_weights.begin(),
+                           [weights](std::uint32_t position) { return weights[position]; });
+        weigh_and_unmask(&d_on_air[block * block_bits], d_bit_weights.data(),
+                         &section.mask[block * block_bits], block_bits);
     }
 }
 

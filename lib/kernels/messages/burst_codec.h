@@ -35,6 +35,8 @@ public:
     const block_format& format() const { return d_mapper.format(); }
     const burst_layout& layout() const { return d_layout; }
 
+    const burst_section& payload(const burst_header& header) { return d_layout.payload(header); }
+
     byte_vector seal(byte_vector message);
     /*! These two append the section's symbols. */
     void encode_header(const burst_header& header, std::vector<gr_complex>& symbols);
@@ -63,8 +65,9 @@ private:
     byte_vector d_bits; // one in each byte
     byte_vector d_outputs;
     byte_vector d_packed;
-    std::vector<float> d_on_air; // ratios, weighted and unmasked
-    std::vector<float> d_ratios; // of the encoder's outputs
+    std::vector<float> d_bit_weights; // of a block
+    std::vector<float> d_on_air;      // ratios, weighted and unmasked
+    std::vector<float> d_ratios;      // of the encoder's outputs
 };
 
 } // namespace gr::blindchan::messages

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/messages/burst_format.h"
 
+#include "kernels/core/vector_math.h"
 #include "kernels/packets/convolutional_code.h"
 #include "kernels/packets/packet_format.h"
 #include "kernels/transmit/random_word.h"
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan::messages {
 namespace {
@@ -48,7 +50,32 @@ std::vector<std::uint32_t> kept_outputs(std::size_t outputs, std::string_view pa
     return kept;
 }
 
+BLINDCHAN_DISPATCH void unpack(std::uint8_t* bits, std::uint64_t word)
+{
+    for (const std::uint32_t half :
+         {static_cast<std::uint32_t>(word >> 32), static_cast<std::uint32_t>(word)}) {
+#pragma omp simd
+        for (unsigned i = 0; i < 32; ++i)
+            bits[i] = half >> (31 - i) & 1;
+        bits += 32;
+    }
+}
+
+void scramble(burst_section& section, std::uint64_t seed)
+{
+    const std::size_t words = (section.sources.size() + 63) / 64;
+    section.mask.resize(64 * words);
+    for (std::size_t word = 0; word < words; ++word)
+        unpack(&section.mask[64 * word], random_word(seed, word));
+}
+
 } // namespace
+
+int blocks_to_acquire(const alphabet& constellation)
+{
+    const int bits = constellation.bits();
+    return shortest_bursts[bits <= 2 ? 0 : bits <= 4 ? 1 : bits <= 6 ? 2 : 3];
+}
 
 std::uint64_t burst_header::word() const
 {
@@ -77,7 +104,8 @@ burst_layout::burst_layout(const block_format& format) : d_block_bits(format.bit
     d_header.is_coded = true;
     d_header.data_bits = burst_header::bits + code_memory;
     d_header.blocks = header_copies * blocks_for(d_header.outputs());
-    interleave(d_header, kept_outputs(d_header.outputs(), "11"), 0);
+    interleave(d_header, kept_outputs(d_header.outputs(), "11"));
+    scramble(d_header, 0);
 }
 
 std::size_t burst_layout::blocks_for(std::size_t bits) const
@@ -92,19 +120,24 @@ std::size_t burst_layout::blocks(const burst_header& header) const
                                  shortest_bursts[header.shortest]);
 }
 
-burst_section burst_layout::payload(const burst_header& header) const
+const burst_section& burst_layout::payload(const burst_header& header)
 {
-    burst_section section = payload_outline(header);
-    section.blocks = blocks(header) - d_header.blocks;
-    interleave(section, kept_outputs(section.outputs(), puncturing[header.code]), header.word());
-    return section;
+    // Messages of one size tend to follow each other, and they share their interleaver.
+    const std::optional<burst_header> last = std::exchange(d_payload_header, header);
+    if (!last || last->length != header.length || last->code != header.code ||
+        last->shortest != header.shortest) {
+        d_payload = payload_outline(header);
+        d_payload.blocks = blocks(header) - d_header.blocks;
+        interleave(d_payload, kept_outputs(d_payload.outputs(), puncturing[header.code]));
+    }
+    scramble(d_payload, header.word());
+    return d_payload;
 }
 
 // The codeword fills rows of a block's length, and each block takes a diagonal of them. A block
 // that is lost then erases bits that are far apart.
 void burst_layout::interleave(burst_section& section,
-                              const std::vector<std::uint32_t>& codeword,
-                              std::uint64_t seed) const
+                              const std::vector<std::uint32_t>& codeword) const
 {
     const std::size_t width = d_block_bits;
     const std::size_t rows = blocks_for(codeword.size());
@@ -122,14 +155,6 @@ void burst_layout::interleave(burst_section& section,
                 codeword[bit < codeword.size() ? bit : bit % codeword.size()];
             row = (row > 0 ? row : rows) - 1;
         }
-    }
-    section.mask.resize(section.sources.size());
-    std::uint8_t* mask = section.mask.data();
-    for (std::size_t first = 0; first < section.sources.size(); first += 64) {
-        const std::uint64_t word = random_word(seed, first / 64);
-        const std::size_t count = std::min<std::size_t>(64, section.sources.size() - first);
-        for (std::size_t i = 0; i < count; ++i)
-            mask[first + i] = word >> (63 - i) & 1;
     }
 }
 

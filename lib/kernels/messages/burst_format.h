@@ -20,6 +20,9 @@ constexpr std::array<std::string_view, 4> message_codes = {"", "1/2", "2/3", "3/
 constexpr std::array<int, 4> shortest_bursts = {15, 30, 60, 120};
 constexpr std::size_t max_message_len = 4095;
 
+/*! The default of shortest_bursts. A denser constellation shows its channel more slowly. */
+int blocks_to_acquire(const alphabet& constellation);
+
 struct burst_header {
     static constexpr std::size_t bits = 44;
 
@@ -50,20 +53,20 @@ public:
     explicit burst_layout(const block_format& format);
 
     const burst_section& header() const { return d_header; }
-    /*! The message and its seal. */
-    burst_section payload(const burst_header& header) const;
+    /*! The message and its seal. It holds until the next call. */
+    const burst_section& payload(const burst_header& header);
     /*! Of the whole burst. */
     std::size_t blocks(const burst_header& header) const;
 
 private:
     std::size_t blocks_for(std::size_t bits) const;
-    void interleave(burst_section& section,
-                    const std::vector<std::uint32_t>& codeword,
-                    std::uint64_t seed) const;
+    void interleave(burst_section& section, const std::vector<std::uint32_t>& codeword) const;
 
     std::size_t d_block_bits;
     std::vector<std::uint32_t> d_places; // of a block's bits, in the codeword's order
     burst_section d_header;
+    burst_section d_payload;
+    std::optional<burst_header> d_payload_header; // the latest that payload() was given
 };
 
 } // namespace gr::blindchan::messages

@@ -34,6 +34,12 @@ burst_receiver::burst_receiver(const block_format& format,
       d_reader(format, *this)
 {
     d_receiver.remember(d_reader.most_blocks() + most_lag_blocks);
+    if (quick_reader::suits(format))
+        d_quick_reader.emplace(format, timing.rx, timing.order.value_or(format.guard_len()),
+                               [this](const found_message& found, double snr_db) {
+                                   ++d_status.quick_messages;
+                                   publish(found, found.alignment.first_block, snr_db);
+                               });
 }
 
 void burst_receiver::push(antenna_samples samples, std::size_t count)
@@ -67,15 +73,44 @@ void burst_receiver::on_burst_start(const sync_status& /*timing*/)
 {
     d_positions.clear();
     d_first_block = d_receiver.blocks();
+    d_lock_blocks = 0;
+    d_handed_over = d_quick_reader ? std::nullopt : std::optional<std::int64_t>(0);
+    if (d_quick_reader)
+        d_quick_reader->begin_lock();
     d_has_header = false;
     ++d_status.locks;
 }
 
-void burst_receiver::on_aligned(std::size_t /*blocks*/)
+void burst_receiver::on_aligned(std::size_t blocks)
 {
-    d_positions.emplace_back(d_receiver.blocks() - d_first_block, d_receiver.timing().position());
-    while (d_positions.size() > 1 && d_positions[1].first <= d_reader.oldest_block())
+    d_positions.emplace_back(d_lock_blocks, d_receiver.timing().position());
+    d_lock_blocks += static_cast<std::int64_t>(blocks);
+    const std::int64_t oldest = d_quick_reader && !d_handed_over
+                                    ? d_quick_reader->first_unread()
+                                    : d_handed_over.value_or(0) + d_reader.oldest_block();
+    while (d_positions.size() > 1 && d_positions[1].first <= oldest)
         d_positions.pop_front();
+}
+
+bool burst_receiver::withholds(const antenna_samples& streams, std::size_t blocks)
+{
+    if (!d_quick_reader || d_handed_over)
+        return false;
+    if (!d_quick_reader->push(streams, blocks))
+        hand_over(*d_quick_reader);
+    return true;
+}
+
+void burst_receiver::on_timing_lost()
+{
+    if (d_quick_reader && !d_handed_over && !d_quick_reader->finish())
+        hand_over(*d_quick_reader);
+}
+
+void burst_receiver::hand_over(const quick_reader& quick)
+{
+    d_handed_over = quick.first_unread();
+    d_receiver.equalize(quick.unread().samples(), quick.unread().size());
 }
 
 double burst_receiver::sample_of(std::int64_t block) const
@@ -107,16 +142,20 @@ void burst_receiver::on_burst_end(const burst_status& /*burst*/)
 
 void burst_receiver::on_message(const found_message& found)
 {
+    publish(found, d_handed_over.value_or(0) + found.alignment.first_block,
+            d_receiver.status().symbols.snr_db);
+}
+
+void burst_receiver::publish(const found_message& found, std::int64_t first_block, double snr_db)
+{
     d_has_header = true;
     d_status.failure.clear();
     ++d_status.messages;
     d_status.bytes += found.bytes.size();
-    const link_status signal = d_receiver.status();
     const double subcarrier = 1.0 / (d_format.block_len() * d_samples_per_symbol);
     const double missed_offset = d_format.is_ofdm() ? found.alignment.shift * subcarrier : 0;
-    d_output({found.bytes, found.header.counter,
-              std::llround(sample_of(found.alignment.first_block)),
-              signal.sync.frequency_offset + missed_offset, signal.symbols.snr_db, found.mer_db});
+    d_output({found.bytes, found.header.counter, std::llround(sample_of(first_block)),
+              timing().status().frequency_offset + missed_offset, snr_db, found.mer_db});
 }
 
 std::optional<equalized_blocks> burst_receiver::equalize_again(const known_symbols& known,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/messages/message_reader.h"
+#include "kernels/messages/quick_reader.h"
 #include "kernels/receiver/sample_receiver.h"
 
 #include <functional>
@@ -20,12 +21,13 @@ struct received_message {
 struct message_status {
     std::uint64_t locks = 0;
     std::uint64_t messages = 0;
+    std::uint64_t quick_messages = 0; //!< those that needed no full acquisition
     std::uint64_t bytes = 0;
     std::uint64_t damaged = 0; //!< headers whose payload failed its check
     std::string failure;       //!< why the latest lock gave no message, as "cause; remedy"
 };
 
-/*! A radio's samples to checked messages. */
+/*! A radio's samples to checked messages. The equalizer gets what the quick reader cannot read. */
 class burst_receiver : private sample_receiver::listener, private message_reader::listener {
 public:
     using handler = std::function<void(const received_message&)>;
@@ -48,6 +50,8 @@ public:
 private:
     void on_burst_start(const sync_status& timing) override;
     void on_aligned(std::size_t blocks) override;
+    bool withholds(const antenna_samples& streams, std::size_t blocks) override;
+    void on_timing_lost() override;
     void on_noise(const std::vector<float>& variances) override;
     void on_symbols(const antenna_samples& streams, std::size_t blocks) override;
     void on_burst_end(const burst_status& burst) override;
@@ -56,6 +60,8 @@ private:
     std::optional<equalized_blocks> equalize_again(const known_symbols& known,
                                                    std::size_t blocks) override;
 
+    void hand_over(const quick_reader& quick);
+    void publish(const found_message& found, std::int64_t first_block, double snr_db);
     double sample_of(std::int64_t block) const;
 
     block_format d_format;
@@ -63,11 +69,14 @@ private:
     handler d_output;
     sample_receiver d_receiver;
     message_reader d_reader;
+    std::optional<quick_reader> d_quick_reader; // where it suits the format
 
     /*! A block of this lock, and the input sample at which it begins. */
     std::deque<std::pair<std::int64_t, double>> d_positions;
-    std::uint64_t d_first_block = 0; // of this lock, in the receiver's count
-    bool d_has_header = false;       // in this lock
+    std::int64_t d_lock_blocks = 0;
+    std::optional<std::int64_t> d_handed_over; // the block of this lock that is d_reader's first
+    std::uint64_t d_first_block = 0;           // the same, in the receiver's count
+    bool d_has_header = false;                 // in this lock
     message_status d_status;
 };
 

@@ -8,13 +8,6 @@
 namespace gr::blindchan::messages {
 namespace {
 
-/*! A denser constellation shows a blind receiver its channel more slowly. */
-int blocks_to_acquire(const alphabet& constellation)
-{
-    const int bits = constellation.bits();
-    return shortest_bursts[bits <= 2 ? 0 : bits <= 4 ? 1 : bits <= 6 ? 2 : 3];
-}
-
 template <typename List, typename Value>
 unsigned index_of(const List& list, const Value& value)
 {
@@ -48,8 +41,7 @@ std::vector<gr_complex> burst_writer::write(byte_vector message)
     d_header.length = message.size();
     std::vector<gr_complex> symbols;
     d_codec.encode_header(d_header, symbols);
-    d_codec.encode_payload(d_codec.layout().payload(d_header), d_codec.seal(std::move(message)),
-                           symbols);
+    d_codec.encode_payload(d_codec.payload(d_header), d_codec.seal(std::move(message)), symbols);
     ++d_header.counter;
 
     // Whole blocks keep the timing of bursts that follow each other at once.

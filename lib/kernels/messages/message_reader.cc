@@ -1,30 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/messages/message_reader.h"
 
-#include "kernels/messages/symbol_refit.h"
-
 #include <algorithm>
 #include <utility>
 
 namespace gr::blindchan::messages {
 namespace {
 
-// A header survives the loss of two of its four copies.
-constexpr std::int64_t most_missing_blocks = 2;
-// Where a burst begins, against where it was expected, likeliest first.
-constexpr std::array<std::int64_t, 4> likely_starts = {0, 1, -1, 2};
-constexpr std::array<int, 5> likely_shifts = {0, 1, -1, 2, -2};
-// The parts of the band that are tried alone, in eighths: all, halves, then quarters.
-constexpr std::size_t eighths = 8;
-constexpr std::array<std::pair<std::size_t, std::size_t>, 8> band_parts = {
-    {{0, 8}, {0, 4}, {4, 8}, {2, 6}, {0, 2}, {2, 4}, {4, 6}, {6, 8}}};
+constexpr std::int64_t most_missing_blocks = header_search::most_missing_blocks;
 // One on the header, then on the whole of the latest guess.
 constexpr int most_refits = 3;
 
 } // namespace
 
 message_reader::message_reader(const block_format& format, listener& output)
-    : d_output(output), d_codec(format), d_held(format)
+    : d_output(output), d_codec(format), d_held(format), d_search(d_codec, d_held)
 {
     expect_burst_at(0);
 }
@@ -78,57 +68,10 @@ void message_reader::read_bursts(bool is_last)
         const std::int64_t latest_start = d_expected ? *d_expected + most_missing_blocks : d_cursor;
         if (latest_start + header_blocks >= d_held.end())
             return;
-        d_awaited = d_expected ? search_thoroughly(*std::exchange(d_expected, std::nullopt))
-                               : search_plainly(d_cursor++);
+        d_awaited = d_expected
+                        ? d_search.near_at_any_offset(*std::exchange(d_expected, std::nullopt))
+                        : d_search.at(d_cursor++);
     }
-}
-
-std::optional<message_reader::found_header>
-message_reader::try_header(const burst_alignment& alignment, bool in_parts)
-{
-    d_held.align(alignment, d_codec.layout().header().blocks, d_burst);
-    d_codec.load_header(d_burst);
-    const std::size_t positions = d_codec.format().data_len();
-    for (std::size_t part = 0; part < (in_parts ? band_parts.size() : 1); ++part) {
-        const auto [first, end] = band_parts[part];
-        if (const auto header =
-                d_codec.decode_header(first * positions / eighths, end * positions / eighths))
-            return found_header{*header, alignment};
-    }
-    return std::nullopt;
-}
-
-std::optional<message_reader::found_header> message_reader::search_plainly(std::int64_t block)
-{
-    for (int rotation = 0; rotation < d_codec.format().constellation().symmetry(); ++rotation)
-        if (const auto found = try_header({block, rotation}, false))
-            return found;
-    return std::nullopt;
-}
-
-std::optional<message_reader::found_header> message_reader::search_thoroughly(std::int64_t block)
-{
-    for (const std::int64_t start : likely_starts)
-        if (const auto found = search_plainly(block + start))
-            return found;
-    const int symmetry = d_codec.format().constellation().symmetry();
-    for (const int shift : likely_shifts)
-        for (int per_block = 0; per_block < symmetry; ++per_block)
-            for (const std::int64_t start : likely_starts)
-                for (int rotation = 0; rotation < symmetry; ++rotation)
-                    if (const auto found = try_header({block + start, rotation, shift, per_block},
-                                                      shift == 0 && per_block == 0))
-                        return found;
-    return std::nullopt;
-}
-
-void message_reader::encode_burst(const burst_header& header,
-                                  const burst_section& payload,
-                                  const byte_vector& sealed)
-{
-    d_sent.clear();
-    d_codec.encode_header(header, d_sent);
-    d_codec.encode_payload(payload, sealed, d_sent);
 }
 
 /*! Replaces d_burst, taking d_sent for its first blocks. */
@@ -155,22 +98,21 @@ bool message_reader::equalize_again(const found_header& found)
     return true;
 }
 
-/*! Tries the cheap remedies first. A guess that fails its check is still mostly right. */
+/*! A guess that fails its check is still mostly right, so the channel is fitted to it. */
 burst_codec::payload_guess message_reader::decode_or_refit(const found_header& found,
                                                            const burst_section& payload)
 {
-    d_held.align(found.alignment, d_codec.layout().blocks(found.header), d_burst);
+    d_held.align(d_search.best_rotations(found), d_codec.layout().blocks(found.header), d_burst);
     burst_codec::payload_guess guess = d_codec.decode_payload(payload, d_burst);
     d_sent.clear();
     d_codec.encode_header(found.header, d_sent);
-    for (const auto remedy : {undo_partial_rotations, undo_block_rotations})
-        if (!guess.is_sound && remedy(d_codec.format(), d_sent, d_burst))
-            guess = d_codec.decode_payload(payload, d_burst);
     // No channel explains a shift of subcarriers.
     const bool can_refit = found.alignment.shift == 0 || !d_codec.format().is_ofdm();
     for (int refit = 0; refit < most_refits && can_refit && !guess.is_sound; ++refit) {
-        if (refit > 0)
-            encode_burst(found.header, payload, guess.sealed);
+        if (refit > 0) {
+            d_sent.resize(d_codec.layout().header().blocks * d_codec.format().data_len());
+            d_codec.encode_payload(payload, guess.sealed, d_sent);
+        }
         if (equalize_again(found))
             guess = d_codec.decode_payload(payload, d_burst);
     }
@@ -179,17 +121,13 @@ burst_codec::payload_guess message_reader::decode_or_refit(const found_header& f
 
 bool message_reader::read_payload(const found_header& found)
 {
-    const burst_section payload = d_codec.layout().payload(found.header);
-    const std::size_t blocks = d_codec.layout().blocks(found.header);
+    const burst_section& payload = d_codec.payload(found.header);
     burst_codec::payload_guess guess = decode_or_refit(found, payload);
     if (!guess.is_sound) {
         d_output.on_damaged();
         return false;
     }
-    encode_burst(found.header, payload, guess.sealed);
-    guess.sealed.resize(found.header.length);
-    d_output.on_message(
-        {std::move(guess.sealed), found.header, found.alignment, blocks, mer_db(d_sent, d_burst)});
+    d_output.on_message(message_of(d_codec, found, payload, std::move(guess.sealed), d_burst));
     return true;
 }
 

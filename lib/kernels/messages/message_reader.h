@@ -1,18 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/messages/held_symbols.h"
+#include "kernels/messages/found_message.h"
 #include "kernels/receiver/known_symbols.h"
 
 namespace gr::blindchan::messages {
-
-struct found_message {
-    byte_vector bytes;
-    burst_header header;
-    burst_alignment alignment;
-    std::size_t blocks = 0;
-    double mer_db = 0; //!< against the symbols that were sent
-};
 
 /*!
  * The equalized blocks of a lock to checked messages. A lock can begin before or after its burst
@@ -45,27 +37,17 @@ public:
     std::size_t most_blocks() const;
 
 private:
-    struct found_header {
-        burst_header header;
-        burst_alignment alignment;
-    };
-
     void read_bursts(bool is_last);
     void expect_burst_at(std::int64_t block);
-    std::optional<found_header> try_header(const burst_alignment& alignment, bool in_parts);
-    std::optional<found_header> search_plainly(std::int64_t block);
-    std::optional<found_header> search_thoroughly(std::int64_t block);
     bool read_payload(const found_header& found);
     burst_codec::payload_guess decode_or_refit(const found_header& found,
                                                const burst_section& payload);
     bool equalize_again(const found_header& found);
-    void encode_burst(const burst_header& header,
-                      const burst_section& payload,
-                      const byte_vector& sealed);
 
     listener& d_output;
     burst_codec d_codec;
     held_symbols d_held;
+    header_search d_search;
     soft_symbols d_burst;
     std::vector<gr_complex> d_sent;
 

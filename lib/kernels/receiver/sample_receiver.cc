@@ -182,6 +182,12 @@ void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t bloc
 {
     const antenna_samples& streams = d_shift ? d_shift->undo(aligned, d_blocks, blocks) : aligned;
     d_output.on_aligned(blocks);
+    if (!d_output.withholds(streams, blocks))
+        equalize(streams, blocks);
+}
+
+void sample_receiver::equalize(const antenna_samples& streams, std::size_t blocks)
+{
     const std::size_t length = d_equalizer->format().total_len();
     const std::size_t kept = std::max<std::size_t>(8, recent_samples / length) * length;
     if (d_recent.size() >= 8 * kept)
@@ -199,6 +205,7 @@ void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t bloc
 
 void sample_receiver::on_loss()
 {
+    d_output.on_timing_lost();
     d_equalizer->finish(d_output);
     if (d_bursts.size() == kept_bursts)
         d_bursts.pop_front();

@@ -28,6 +28,13 @@ public:
         virtual void on_equalized() {}
         /*! Comes after the burst's last symbols. equalize_again() still works. */
         virtual void on_burst_end(const burst_status& /*burst*/) {}
+        /*! True keeps those aligned blocks from the equalizer, unless they go to equalize(). */
+        virtual bool withholds(const antenna_samples& /*streams*/, std::size_t /*blocks*/)
+        {
+            return false;
+        }
+        /*! No more blocks of this burst will be aligned. The last chance to call equalize(). */
+        virtual void on_timing_lost() {}
         /*! Comes at fixed places in the input, some thousand samples apart. */
         virtual void on_checkpoint() {}
     };
@@ -42,6 +49,8 @@ public:
     ~sample_receiver() override;
 
     void push(const antenna_samples& samples, std::size_t count);
+    /*! Gives the equalizer blocks that the listener withheld. */
+    void equalize(const antenna_samples& streams, std::size_t blocks);
     /*! Samples were lost: puts out what is held, and searches anew. */
     void restart();
     /*! The stream has ended: puts out what is held. */
@@ -80,7 +89,7 @@ public:
     /*! The first stream's samples of the latest blocks. */
     const std::vector<gr_complex>& recent_blocks() const { return d_recent; }
     const synchronizer& timing() const { return d_synchronizer; }
-    /*! How many the synchronizer has put out. */
+    /*! How many the equalizer has been given. */
     std::uint64_t blocks() const { return d_blocks; }
     /*! How many went in. */
     std::uint64_t samples() const { return d_samples; }
