@@ -62,6 +62,7 @@ def test_one_column_of_text_is_real(tmp_path):
         ("1,2\n3,4\n5,\n7,8\n9,0\n", "line 3 of .* is '5,'"),
         ("1,\n3,4\n5,6\n7,8\n", "line 1 of"),
         ("1,2\n3,4\nN/A,N/A\n7,8\n9,0\n1,1\n", "line 3 of"),
+        ("Q,I\nn/a,2\n" + "3,4\n" * 9, "line 2 of .* is 'n/a,2'"),
         ("1,234;5\n" * 9, "thousands or decimals"),
         ("1.234;5\n" * 9, "thousands or decimals"),
         ("1,2\n3,(4)\n" * 9, r"line 2 of .* is '3,\(4\)'"),
@@ -75,6 +76,12 @@ def test_text_that_could_be_misread_is_refused(tmp_path, content, cause):
     (tmp_path / "r.csv").write_text(content)
     with pytest.raises(ValueError, match=cause):
         open_recording(tmp_path / "r.csv")
+
+
+@pytest.mark.parametrize("blank", [" ", "\N{NO-BREAK SPACE}", "\N{NARROW NO-BREAK SPACE}"])
+def test_thousands_apart_by_blanks_hide_no_column(tmp_path, blank):
+    (tmp_path / "r.csv").write_text(f"339;-1{blank}178,5\n" * 9, encoding="utf-8")
+    assert open_recording(tmp_path / "r.csv").read().tolist() == [[339 - 1178.5j] * 9]
 
 
 def test_a_footer_is_left_out_with_a_warning(tmp_path):

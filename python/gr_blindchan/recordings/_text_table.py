@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._progress import Progress
+from ._variables import iq_pairs
 
 _SEPARATORS = ["\t", ";", ",", "|"]  # and else blanks
 _SAMPLE_LINES = 400  # show the table's form, so up to half as many may precede it
@@ -22,7 +23,8 @@ _COMMENTS = ("#", "%", "//")
 _MAX_FOOTER_LINES = 10
 _BLANKS_IN_COMPLEX = re.compile(r"(?<=[\d.]) *([-+]) *(?=[\d.]+(?:[eE][-+]?\d+)?\*?[ij]\b)")
 _NUMBER_IN_BRACKETS = re.compile(r"\([\d.]+\)")  # negative, to a spreadsheet
-_ORDINARY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})
+_BLANKS_IN_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+(\.\d*)?")
+_ORDINARY = str.maketrans("\N{MINUS SIGN}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "-  ")
 _NO_BRACKETS = str.maketrans("", "", "()[]'")
 
 
@@ -51,6 +53,8 @@ def _number(cell: str) -> complex | float | None:
     try:
         return float(text)
     except ValueError:
+        if _BLANKS_IN_THOUSANDS.fullmatch(text):
+            return float(text.replace(" ", ""))
         if not re.search(r"[\d.]\*?[ij]$", text):
             return None
     try:
@@ -112,18 +116,20 @@ class _Parser:
         self._heading = above[-1].text if above else ""
         self._footer: list[_Line] = []
         if above:
-            self._check_heading(above[-1])
+            self._check_heading(above)
 
     def _is_row(self, line: _Line) -> bool:
         return _numeric_columns(line.text, self._separator) == self._columns
 
-    def _check_heading(self, line: _Line) -> None:
-        """It may be a damaged first row."""
+    def _check_heading(self, above: list[_Line]) -> None:
+        """The line before the rows may be a damaged first row."""
+        *earlier, line = above
         is_of_pandas = re.fullmatch(r",0(,1)?", line.text)
         if is_of_pandas or line.text.startswith(_COMMENTS):
             return
         if _numeric_columns(line.text, self._separator):
-            if not re.search(r"[A-DF-Za-df-z]", line.text):
+            follows_names = earlier and iq_pairs(_split(earlier[-1].text, self._separator))
+            if follows_names or not re.search(r"[A-DF-Za-df-z]", line.text):
                 raise self._refusal(line)
             message = f"line {line.number} of {self._path} is {line.text[:40]!r}"
             warnings.warn(f"{message}; it is taken for a heading", stacklevel=2)
