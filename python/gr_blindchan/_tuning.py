@@ -39,10 +39,12 @@ class Tuning:
 
     @property
     def decimation(self) -> float:
+        """The recording's samples for each of the signal's."""
         return self.sample_rate / self.signal_rate if self.sample_rate and self.signal_rate else 1
 
     @property
     def is_needed(self) -> bool:
+        """Whether it changes the samples at all."""
         return self.pass_edge is not None or self.invert_spectrum
 
     def apply(self, samples: ArrayLike) -> np.ndarray:

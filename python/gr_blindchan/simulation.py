@@ -75,7 +75,10 @@ def modulate(
 
 
 def noise_variance(taps: ArrayLike, snr_db: float) -> float:
-    """The noise at which unit-power symbols reach the mean antenna with that SNR."""
+    """The noise at which unit-power symbols reach the mean antenna with that SNR.
+
+    It is `sum(|taps|^2) / rx / 10^(snr_db / 10)`.
+    """
     channel = as_taps(taps)
     return float(np.sum(abs(channel) ** 2) / len(channel) * 10 ** (-snr_db / 10))
 
@@ -83,7 +86,12 @@ def noise_variance(taps: ArrayLike, snr_db: float) -> float:
 def propagate(
     rng: np.random.Generator, samples: ArrayLike, taps: ArrayLike, snr_db: float = np.inf
 ) -> np.ndarray:
-    """Convolves with the channel, keeps the input's length, and adds white Gaussian noise."""
+    """Convolves with the channel, keeps the input's length, and adds white Gaussian noise.
+
+        x[r, n] = sum over t and l of taps[r, t, l] samples[t, n - l] + w[r, n]
+
+    `samples` is [sample] or [tx, sample], and w has the variance noise_variance(taps, snr_db).
+    """
     channel, sent = as_taps(taps), np.atleast_2d(samples)
     if sent.shape[:-1] != channel.shape[1:2]:
         raise ValueError(
@@ -148,7 +156,10 @@ def _same_length(estimate: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.
 
 
 def nmse(estimate: ArrayLike, truth: ArrayLike, real: bool = False) -> float:
-    """The channel's squared error after align(), as a share of its energy."""
+    """The channel's squared error after align(), as a share of its energy.
+
+    For one transmitter it is the least `|a estimate - truth|^2 / |truth|^2` over all scalars a.
+    """
     aligned, target = _same_length(align(estimate, truth, real), truth)
     return float(np.sum(abs(aligned - target) ** 2) / np.sum(abs(target) ** 2))
 
@@ -171,8 +182,10 @@ def _turned(received: ArrayLike, sent: ArrayLike, turns: int) -> np.ndarray:
 def mer_db(received: ArrayLike, sent: ArrayLike, turns: int = 1) -> float:
     """The modulation error ratio of unit-power symbols.
 
-    With turns=fmt.symmetry, the stream is first given the one turn that a blind receiver cannot
-    know. The error rates take the same argument.
+        -10 log10(mean |received - sent|^2)
+
+    turns=fmt.symmetry first removes the phase ambiguity: one rotation by a multiple of
+    360 / turns degrees, for the whole stream. The error rates take the same argument.
     """
     error = np.mean(abs(_turned(received, sent, turns) - np.asarray(sent)) ** 2)
     return float(-10 * np.log10(error + _FLOOR))

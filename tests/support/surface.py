@@ -37,7 +37,7 @@ MODULES = (
 )
 
 
-def _bound_signatures(function):
+def bound_signatures(function):
     """pybind11 gives them only in the docstring, one for each overload."""
     for line in re.findall(
         rf"^(?:\d+\. )?{function.__name__}\((.*)\) -> ", function.__doc__ or "", re.M
@@ -46,7 +46,7 @@ def _bound_signatures(function):
         yield [item.removesuffix("=") for item in named if not item.startswith("self=")]
 
 
-def _python_signature(function):
+def python_signature(function):
     parameters = []
     for each in inspect.signature(function).parameters.values():
         if each.kind == each.KEYWORD_ONLY and "*" not in parameters:
@@ -57,14 +57,14 @@ def _python_signature(function):
     return [item for item in parameters if item != "self"]
 
 
-def _is_ours(owner):
+def is_ours(owner):
     return owner.__module__.startswith(("gr_blindchan", "_blindchan"))
 
 
 def _python_object(name, value):
     if inspect.isclass(value):
         yield name, []
-        owners = list(filter(_is_ours, value.__mro__))
+        owners = list(filter(is_ours, value.__mro__))
         members = {
             key for owner in owners for key in (*vars(owner), *inspect.get_annotations(owner))
         }
@@ -72,9 +72,9 @@ def _python_object(name, value):
             if not key.startswith("_") or key in ("__init__", "__call__"):
                 yield from _python_object(f"{name}.{key}", getattr(value, key, None))
     elif inspect.isfunction(value) or inspect.ismethod(value):
-        yield f"{name}()", _python_signature(value)
+        yield f"{name}()", python_signature(value)
     elif inspect.isroutine(value):
-        yield from ((f"{name}()", parameters) for parameters in _bound_signatures(value))
+        yield from ((f"{name}()", parameters) for parameters in bound_signatures(value))
     else:
         yield name, []
 

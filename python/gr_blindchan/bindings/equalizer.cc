@@ -118,7 +118,15 @@ void bind_kernel(py::module& module)
             format, rx.value_or(settings.known ? settings.known->rx : settings.tx), settings);
     };
     py::class_<equalizer>(module, "equalizer",
-                          "The kernel of fde_equalizer, for arrays. It takes the same options.")
+                          R"(
+The kernel of fde_equalizer, for arrays. It takes the same options.
+
+It combines the antennas r on each subcarrier m, and on single carrier then takes the inverse DFT:
+
+    U(m) = sum of conj(H_r(m)) X_r(m) / (sum of |H_r(m)|^2 + noise variance)
+
+Zero forcing leaves the noise out. H starts from a blind estimate, is fitted again to the decisions,
+and is then tracked from block to block.)")
         .def(py::init(make), "fmt"_a, "rx"_a = py::none(), py::kw_only(), "mode"_a = "mmse",
              "taps"_a = py::none(), "noise_variance"_a = 0.0, "refine"_a = true, "track"_a = true,
              "combining"_a = "mrc", "tx"_a = 1, "pilot_block"_a = py::none(), "start"_a = "any",
@@ -127,7 +135,9 @@ void bind_kernel(py::module& module)
 One burst, as [rx, sample] from the first sample of a block, to its data symbols: [block, symbol],
 or [tx, block, symbol] for several transmitters. With neither an estimate nor known taps, it starts
 from the constellation alone.)")
-        .def("status", [](const equalizer& self) { return to_python(self.status()); })
+        .def(
+            "status", [](const equalizer& self) { return to_python(self.status()); },
+            "As fde_equalizer's.")
         .def("channel", &equalizer::channel, "The channel that was used last, or None.");
 }
 
@@ -164,7 +174,7 @@ and the previous channel. constellation="auto" finds that of each burst.)")
             [](fde_equalizer& self, const std::string& mode) {
                 self.set_zero_forcing(is_second("mode", mode, "mmse", "zf"));
             },
-            "mode"_a, py::call_guard<py::gil_scoped_release>())
+            "mode"_a, py::call_guard<py::gil_scoped_release>(), "Takes effect at the next block.")
         .def(
             "status", [](const fde_equalizer& self) { return to_python(wait_for_status(self)); },
             "The lock, what gave it or why there is none, MER, SNR and counts of blocks.")

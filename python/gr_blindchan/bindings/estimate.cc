@@ -38,20 +38,25 @@ void bind_estimate(py::module& module)
 {
     using namespace py::literals;
     py::class_<channel_estimate>(module, "channel_estimate", R"(
-A channel: x[r](n) = sum over t and l of taps[r, t, l] u[t](n - l), plus noise.)")
+The taps from each transmitter t to each antenna r, in white noise w:
+
+    x_r(n) = sum over t and l of taps[r, t, l] u_t(n - l) + w_r(n)
+
+The constructor also takes taps as [tap] or [rx, tap].)")
         .def(py::init(&make_estimate), "taps"_a, "noise_variance"_a = 0.0, "quality"_a = 0.0,
              "ambiguity"_a = "complex_scale", "blocks"_a = 0, "method"_a = "")
         .def_property_readonly("taps", &taps_of, "complex64 [rx, tx, order + 1]")
-        .def_readonly("order", &channel_estimate::order)
+        .def_readonly("order", &channel_estimate::order, "Taps minus one.")
         .def_readonly("noise_variance", &channel_estimate::noise_variance,
                       "Per sample and antenna, in the input's units.")
         .def_readonly("quality", &channel_estimate::quality,
                       "From 0 (no better than a guess) to 1 (the model fits exactly).")
         .def_readonly("ambiguity", &channel_estimate::ambiguity, "What is still unknown.")
         .def_readonly("blocks", &channel_estimate::blocks, "How many blocks it covers.")
-        .def_readonly("method", &channel_estimate::method)
+        .def_readonly("method", &channel_estimate::method, "The estimator that made it.")
         .def("to_pmt", &tags::to_pmt, "The value of a blindchan_estimate tag.")
-        .def_static("from_pmt", &tags::to_estimate, py::arg("value").none(false))
+        .def_static("from_pmt", &tags::to_estimate, py::arg("value").none(false),
+                    "The estimate in a blindchan_estimate tag.")
         .def("__repr__", [](const channel_estimate& self) {
             return py::str("<channel_estimate {}: order {}, quality {:.2f}, from {} blocks>")
                 .format(self.method, self.order, self.quality, self.blocks);

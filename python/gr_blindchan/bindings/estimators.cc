@@ -136,10 +136,12 @@ forgetting is the weight that earlier windows keep after each estimate; 0 resets
 tags the first sample of each window with gr-digital's ofdm_sync_chan_taps.)")
         .def(py::init(make), "estimator"_a, "window"_a = 400, "forgetting"_a = 0.0,
              "ofdm_taps"_a = false)
-        .def("set_window", &channel_estimator::set_window, "window"_a)
-        .def("window", &channel_estimator::window)
-        .def("set_forgetting", &channel_estimator::set_forgetting, "forgetting"_a)
-        .def("forgetting", &channel_estimator::forgetting)
+        .def("set_window", &channel_estimator::set_window, "window"_a,
+             "Takes effect in the window in progress.")
+        .def("window", &channel_estimator::window, "The blocks in each window.")
+        .def("set_forgetting", &channel_estimator::set_forgetting, "forgetting"_a,
+             "Takes effect in the window in progress.")
+        .def("forgetting", &channel_estimator::forgetting, "The weight that earlier windows keep.")
         .def("last_estimate", &channel_estimator::last_estimate,
              "The latest channel_estimate, or None.")
         .def("failure", &channel_estimator::failure,
@@ -155,6 +157,15 @@ void bind_estimators(py::module& module)
     module.def("make_estimator", &make_by_name, "method"_a, "fmt"_a, "order"_a = py::none(),
                "rx"_a = 1, "tx"_a = 1, R"(
 An estimator by name: one of estimator_methods(). "auto" chooses by format and antennas.
+
+Each solves for the taps h, up to a scalar, from what the signal shows whatever the data:
+
+    real_symbol      [Re x; Im x] of a block has a noise subspace
+    repetition       so have the cyclic shifts of a block on two or more antennas
+    min_variance     h minimizes trace(A(h)^H R^-power A(h)), with R the covariance of x = A(h) s
+    periodic         E[x(n) x*(n + d)] = sum over l of amplitudes[n - l]^2 h(l) h*(l + d)
+    cross_relation   X_1(m) H_2(m) = X_2(m) H_1(m) on each subcarrier m of two antennas
+    finite_alphabet  X(m) / H(m) lies on the constellation
 
 order is taps minus one; None means unknown, at most guard_len. min_variance also takes stack, the
 blocks in one observation (2), and power, that of the inverse covariance (the paper's 1; "auto"

@@ -82,7 +82,9 @@ every carrier in use: stack * guard_len - 1 on zero padding, and order fewer on 
 
     py::class_<shaped_filterbank>(module, "filterbank", R"(
 Amleh's blind receiver for a link under narrowband interference: the min_variance estimate, and
-filters that pass one symbol each with the least output power.
+filters that pass one symbol each with the least output power. For observations x = A(h) s + w:
+
+    s = (A^H R^-1 A)^-1 A^H R^-1 x,    R = E[x x^H]
 
 stack is the blocks in one observation. loading is added to the covariance's diagonal, in noise
 variances. refine designs the filters again on what the decisions leave over. power is that of

@@ -181,8 +181,14 @@ void bind_format(py::module& module)
     py::class_<block_format> type(module, "block_format", R"(
 The waveform, as transmitter, estimator and equalizer share it. Immutable.
 
-Each argument is also an attribute. A slot is a sample of the block's body (single carrier) or a bin
-of its unitary DFT (OFDM). Data symbols come in time order, or in ascending frequency.)");
+A block is a body u of N = block_len samples, with guard_len samples of cyclic prefix before it
+("cp") or of zeros after it ("zp"). The body holds the symbols s, one in each of its N slots:
+
+    u(n) = amplitudes[n] s(n)                                 carrier="sc"
+    u(n) = sum over m of s(m) exp(2j pi m n / N) / sqrt(N)    carrier="ofdm"
+
+Data symbols have unit power, and come in time order or in ascending frequency. Subcarriers count
+from 0 at DC, and may be negative. Each argument is also an attribute; docs/blocks.md describes them.)");
     type.def(py::init(&make_format), "block_len"_a = 64, "guard_len"_a = 16, "guard"_a = "cp",
              "carrier"_a = "sc", "constellation"_a = "qpsk", "real_symbols"_a = 0, "tau"_a = 1.0,
              "occupied_carriers"_a = py::none(), "pilot_carriers"_a = py::none(), py::kw_only(),
@@ -195,14 +201,17 @@ of its unitary DFT (OFDM). Data symbols come in time order, or in ascending freq
         .def_property_readonly(
             "scattered_pilots",
             [](format self) { return list_or_none(self.as_settings().scattered_pilots); })
-        .def_property_readonly("scattered_pilot_slots", &block_format::scattered_pilot_slots)
+        .def_property_readonly("scattered_pilot_slots", &block_format::scattered_pilot_slots,
+                               "The slots that may hold a scattered pilot.")
         .def_property_readonly("total_len", &block_format::total_len, "Samples per block.")
         .def_property_readonly("data_len", &block_format::data_len, "Data symbols per block.")
-        .def_property_readonly("bits_per_block", &block_format::bits_per_block)
+        .def_property_readonly("bits_per_block", &block_format::bits_per_block,
+                               "Data bits per block, before any code.")
         .def_property_readonly("symmetry", &block_format::symmetry,
-                               "The number of turns that no blind receiver can tell apart.")
-        .def_property_readonly("data_slots", &block_format::data_slots)
-        .def_property_readonly("pilot_slots", &block_format::pilot_slots)
+                               "The order of the phase ambiguity: 4 for QAM, 2 for BPSK.")
+        .def_property_readonly("data_slots", &block_format::data_slots,
+                               "The slot of each data symbol.")
+        .def_property_readonly("pilot_slots", &block_format::pilot_slots, "The slot of each pilot.")
         .def_property_readonly(
             "points", [](format self) { return to_array(self.constellation().points()); },
             "The constellation at unit power, indexed by bit pattern.")

@@ -78,7 +78,7 @@ void bind_ambiguity(py::module& module)
         "Codes data symbols differentially by quadrant, or by sign with BPSK or real symbols.")
         .def(py::init(&differential_encoder::make), "fmt"_a);
     block_class<differential_decoder>(module, "differential_decoder",
-                                      "Undoes differential_encoder under any turn.")
+                                      "Undoes differential_encoder, whatever the phase ambiguity.")
         .def(py::init(&differential_decoder::make), "fmt"_a);
     block_class<pilot_inserter>(module, "pilot_inserter",
                                 "Puts a known symbol at the start of every period-th block.")
@@ -86,7 +86,7 @@ void bind_ambiguity(py::module& module)
     block_class<pilot_resolver>(module, "pilot_resolver", R"(
 Finds pilot_inserter's pilots, undoes the ambiguity and removes them.
 
-Each `window` pilots give the nearest turn, or with any_gain a whole complex gain.)")
+Each `window` pilots give the phase ambiguity, or with any_gain a whole complex gain.)")
         .def(py::init(&pilot_resolver::make), "fmt"_a, "period"_a = 1, "window"_a = 32,
              "any_gain"_a = false);
 }
@@ -118,7 +118,7 @@ code is the convolutional code's rate: "1/2", "2/3", "3/4" or None.)")
              "payload_len"_a, "lead_in"_a, "silence"_a, "code"_a = "")
         .def("clipped", &link_modulator::clipped, py::call_guard<py::gil_scoped_release>());
     block_class<packet_decoder>(module, "packet_decoder", R"(
-Data symbols to checked bytes, under any turn.
+Data symbols to checked bytes, whatever the phase ambiguity.
 
 Lost bytes are left out; the tag blindchan_offset gives the offset of the byte after them.
 With once, all that follows the first transfer is ignored. code is packet_encoder's.)")

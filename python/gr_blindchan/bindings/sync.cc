@@ -109,10 +109,17 @@ void bind_shared_algorithms(py::module& module)
 void bind_sync(py::module& module)
 {
     bind_shared_algorithms(module);
-    py::class_<array_synchronizer> kernel(
-        module, "synchronizer",
-        "Finds a signal's blocks blindly, and removes DC, IQ imbalance, frequency offset (cycles "
-        "per sample) and clock offset.");
+    py::class_<array_synchronizer> kernel(module, "synchronizer",
+                                          R"(
+Finds a signal's blocks blindly, and removes DC, IQ imbalance, CFO and SCO.
+
+A cyclic prefix repeats after N = block_len samples, and zero padding is a dip in the power:
+
+    x(n + N) x*(n) peaks in the prefix, at the phase 2 pi N CFO
+
+The channel is centred in delays 0 to order. max_frequency_offset limits the CFO search, in cycles
+per sample. With samples_per_symbol=2, each antenna gives two streams: its even and its odd samples.
+suppress_interference removes tones and neighbouring signals first.)");
     define_constructor(kernel,
                        [](const block_format& format, const synchronizer::settings& chosen) {
                            return std::make_unique<array_synchronizer>(format, chosen);

@@ -37,6 +37,7 @@ class Bound:
 
     @property
     def nmse_db(self) -> float:
+        """nmse in decibels."""
         return float(10 * np.log10(self.nmse)) if self.nmse else -np.inf
 
 

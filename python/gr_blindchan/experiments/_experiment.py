@@ -49,6 +49,7 @@ class Verdict(NamedTuple):
 
     @property
     def reproduced(self) -> bool:
+        """Whether the measured value lies within the claim's limits."""
         return bool(self.claim.low <= self.measured <= self.claim.high)
 
     def __str__(self) -> str:
@@ -100,6 +101,7 @@ class Outcome:
 
     @property
     def trials(self) -> int:
+        """The trials at each point."""
         return next(iter(self.sweep.values.values())).shape[1]
 
     def curve(self, name: str, statistic: str | None = None) -> Interval:
@@ -107,9 +109,11 @@ class Outcome:
         return getattr(self.sweep, statistic or self.experiment.statistic)(name)
 
     def value(self, name: str, point: float, statistic: str | None = None) -> float:
+        """One point of curve()."""
         return float(self.curve(name, statistic).value[self.sweep.points.index(point)])
 
     def verdicts(self) -> list[Verdict]:
+        """A Verdict for each of the paper's claims."""
         name = self.experiment.name
         return [Verdict(name, claim, claim.measure(self)) for claim in self.experiment.claims]
 
@@ -118,6 +122,7 @@ class Outcome:
         self.sweep.write_csv(path, self.experiment.point_label)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
+        """Saves the figure, in the format that the path's ending names."""
         from ._plot import save_plot  # Workers of a parallel run need no Matplotlib.
 
         save_plot(self, path)

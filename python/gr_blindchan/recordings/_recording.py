@@ -15,18 +15,24 @@ _PIECE = 1 << 18
 
 @dataclass(frozen=True)
 class Recording:
-    """Where the samples are and what is known of them. It holds no open file."""
+    """Where the samples are and what is known of them. It holds no open file.
+
+    open_recording() makes one. `sample_rate` and `frequency` are in Hz, or None if unknown.
+    `discontinuities` has the first sample after each break, `files` all that is read, and
+    `extension` SigMF's blindchan: keys without that prefix.
+    """
 
     name: str
     tracks: list[Track]
-    files: list[Path]  # all that is read, metadata included
+    files: list[Path]
     sample_rate: float | None = None
     frequency: float | None = None
-    discontinuities: list[int] = field(default_factory=list)  # the first sample after each break
-    extension: dict[str, Any] = field(default_factory=dict)  # SigMF's blindchan: keys, unprefixed
+    discontinuities: list[int] = field(default_factory=list)
+    extension: dict[str, Any] = field(default_factory=dict)
 
     @property
     def channels(self) -> int:
+        """The number of antennas."""
         return sum(track.channels for track in self.tracks)
 
     @property

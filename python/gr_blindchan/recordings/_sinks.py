@@ -20,7 +20,7 @@ class file_sink(gr.sync_block):
     """Writes items to a file, or to standard output for "-", with the ports interleaved.
 
     A write that fails ends the stream, and leaves whole items in the file and the exception in
-    `error`. `written` counts the items of each port.
+    `error`.
     """
 
     def __init__(
@@ -36,6 +36,7 @@ class file_sink(gr.sync_block):
 
     @property
     def written(self) -> int:
+        """The items written from each port."""
         return self._size // self._frame_size
 
     @property
@@ -58,6 +59,7 @@ class file_sink(gr.sync_block):
             raise OSError(error.errno, error.strerror, self.path) from error
 
     def close(self) -> None:
+        """Closes the file."""
         self._file.close()
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
