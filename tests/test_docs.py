@@ -1,4 +1,4 @@
-"""The manual's python and sh blocks run, and its links lead somewhere."""
+"""The manual's python and sh blocks run, its links lead somewhere, and its reference is current."""
 
 import re
 import shutil
@@ -6,6 +6,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
+
+from support import api_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
@@ -71,3 +73,16 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\((docs/[\w-]+\.md)", (ROOT / "README.md").read_text()))
+    assert linked == {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")}
+
+
+def test_every_public_name_has_a_docstring():
+    assert re.findall(rf".*\n*.*{re.escape(api_reference.MISSING)}", api_reference.page()) == []
+
+
+def test_the_python_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text() == api_reference.page(), "run ./dev docs"
