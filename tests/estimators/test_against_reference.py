@@ -83,6 +83,25 @@ def test_agrees_with_the_plain_model_and_measures_the_noise(case, guard):
     assert estimate.noise_variance == pytest.approx(0.01, rel=0.4)
 
 
+@pytest.mark.parametrize("snr_db", [25, 40, 48, 56, 75])
+@pytest.mark.parametrize(
+    ("method", "form", "rx", "options"),
+    [
+        ("real_symbol", {"real_symbols": 4}, 1, {}),
+        ("repetition", {"carrier": "ofdm"}, 2, {}),
+        ("min_variance", {"guard": "zp"}, 1, {}),
+        ("min_variance", {}, 1, {"power": 2}),
+    ],
+)
+def test_single_precision_gives_way_before_its_rounding_shows(method, form, rx, options, snr_db):
+    fmt, rng = bc.block_format(48, 8, **form), np.random.default_rng(3)
+    taps = sim.random_channel(rng, 3, rx)
+    samples = sim.transmit(rng, fmt, taps, 700, snr_db)[1]
+    estimate = bc.make_estimator(method, fmt, 3, rx, **options).estimate(samples)
+    plain = _reference.METHODS[method](fmt, samples, 3, **options)
+    assert sim.nmse_db(estimate, taps) == pytest.approx(sim.nmse_db(plain, taps), abs=0.1)
+
+
 @st.composite
 def links(draw):
     method = draw(st.sampled_from(list(_reference.METHODS)))

@@ -2,8 +2,10 @@
 // A subspace method needs the span of many eigenvectors, but not the vectors. A few matrix products
 // find it in a fraction of the eigenproblem's time.
 #include "kernels/core/lapack_calls.h"
+#include "kernels/core/single_precision.h"
 
 #include <cmath>
+#include <random>
 
 namespace gr::blindchan {
 namespace {
@@ -11,51 +13,69 @@ namespace {
 using Eigen::Index;
 
 /*! Within about a tenth, from below. */
-template <typename Matrix>
-double top_eigenvalue(const Matrix& hermitian)
+template <typename Single>
+float top_eigenvalue(const Single& hermitian)
 {
     Index strongest = 0;
     hermitian.diagonal().real().maxCoeff(&strongest);
-    Matrix v = hermitian.col(strongest);
-    for (int step = 0; step < 7; ++step) {
-        const Matrix input = v / v.norm();
-        lapack::call<Matrix>(cblas_dsymv, cblas_zhemv, CblasColMajor, CblasLower, v.rows(),
-                             lapack::factor<Matrix, 1>(), hermitian.data(), v.rows(), input.data(),
-                             1, lapack::factor<Matrix, 0>(), v.data(), 1);
-    }
+    using column = Eigen::Matrix<typename Single::Scalar, Eigen::Dynamic, 1>;
+    column v = hermitian.col(strongest);
+    for (int step = 0; step < 7; ++step)
+        v = hermitian * v.normalized();
     return v.norm();
 }
 
-/*! Adds x x^H to the lower triangle, in single precision. */
-template <typename Single>
-void add_square(Single& sum, const Single& x)
+/*! A basis of the `count` lowest eigenvectors, if a wide gap lets inverse iteration find it soon.
+ */
+template <typename Matrix>
+std::optional<Matrix> lowest_beyond_gap(const Matrix& covariance, int count, double loading)
 {
-    const auto size = static_cast<int>(x.rows());
-    const lapack::single_threaded scope;
-    if constexpr (std::is_same_v<Single, Eigen::MatrixXf>)
-        cblas_ssyrk(CblasColMajor, CblasLower, CblasNoTrans, size, size, 1, x.data(), size, 1,
-                    sum.data(), size);
-    else
-        cblas_cherk(CblasColMajor, CblasLower, CblasNoTrans, size, size, 1, x.data(), size, 1,
-                    sum.data(), size);
+    constexpr int most_steps = 12;
+    constexpr double tolerance = 1e-7; // the rounding of the taps that are handed out
+    const Matrix factor = loaded_cholesky(covariance, loading);
+    // The same in every run, and with no structure that an eigenvector could be orthogonal to.
+    std::minstd_rand generator;
+    Matrix basis(covariance.rows(), count);
+    for (Index i = 0; i < basis.size(); ++i)
+        basis(i) = static_cast<double>(generator()) / std::minstd_rand::max() - 0.5;
+    double last_change = INFINITY;
+    for (int step = 0; step < most_steps; ++step) {
+        Matrix next = basis;
+        solve_cholesky(factor, next);
+        for (int column = 0; column < count; ++column) {
+            for (int pass = 0; pass < 2; ++pass)
+                for (int earlier = 0; earlier < column; ++earlier)
+                    next.col(column) -= next.col(earlier).dot(next.col(column)) * next.col(earlier);
+            next.col(column).normalize();
+        }
+        const double change = (next - product(basis, product(basis, next, form::adjoint))).norm();
+        const double rate = change / last_change;
+        // The change is the error of the step before.
+        if (step >= 2 && change * std::min(rate, 1.0) < tolerance)
+            return next;
+        if (step >= 3 && !(change * std::pow(rate, most_steps - step) < tolerance))
+            break;
+        basis = std::move(next);
+        last_change = change;
+    }
+    return std::nullopt;
 }
 
 /*!
  * Turns a matrix with eigenvalues from 0 to 1 into nearly the projector on its `count` top
  * eigenvectors. Both x^2 and 2x - x^2 keep their order, and choosing by the trace drives them to
- * either end.
+ * either end. It leaves the result's square in the lower triangle of `square`.
  * \returns whether that worked
  */
 template <typename Single>
-bool purify(Single& x, int count)
+bool purify(Single& x, Single& square, int count)
 {
     // By then only eigenvalues that nearly tie for the last place are undecided.
     constexpr int most_steps = 12;
     constexpr double settled = 0.1;
-    Single square(x.rows(), x.cols());
+    square = Single::Zero(x.rows(), x.cols());
     for (int step = 0;; ++step) {
-        square.setZero();
-        add_square(square, x);
+        set_outer_products(square, x, x.cols());
         const double trace = std::real(x.trace());
         const double undecided = trace - std::real(square.trace());
         if (!(undecided > -settled))
@@ -75,17 +95,29 @@ bool purify(Single& x, int count)
 template <typename Matrix>
 Matrix lowest_projector(const Matrix& covariance, int count, double observations)
 {
-    using single = std::conditional_t<lapack::is_real<Matrix>, Eigen::MatrixXf, Eigen::MatrixXcf>;
+    using single = single_matrix<Matrix>;
     const Index size = covariance.rows();
+    const double mean = std::real(covariance.trace()) / size;
+    const bool is_large = count > 1 && size > 64;
+    if (is_large && 8 * count <= size)
+        if (const std::optional<Matrix> basis = lowest_beyond_gap(covariance, count, 1e-11 * mean))
+            return outer_products(*basis);
     // Many observations keep the lowest eigenvalues together, which keeps the steps few.
-    if (count > 1 && size > 64 && observations >= 2.0 * size) {
-        const Matrix inverse =
-            loaded_inverse(covariance, 1e-11 * std::real(covariance.trace()) / size);
-        single x =
-            (inverse * (0.85 / top_eigenvalue(inverse))).template cast<typename single::Scalar>();
-        // The last product is in double precision, which squares what rounding lets through.
-        if (purify(x, count))
-            return outer_products<Matrix>(x.template cast<typename Matrix::Scalar>());
+    if (is_large && observations >= 2.0 * size) {
+        std::optional<single> noisy = noisy_unit_inverse(covariance);
+        const bool is_noisy = noisy.has_value();
+        single x = is_noisy ? std::move(*noisy)
+                            : single((loaded_inverse(covariance, 1e-11 * mean) * mean)
+                                         .template cast<typename single::Scalar>());
+        x *= 1 / x.norm();
+        x *= 0.85F / top_eigenvalue(x);
+        // Without noise, a last product in double precision squares what rounding lets through.
+        if (single square; purify(x, square, count)) {
+            if (!is_noisy)
+                return outer_products<Matrix>(x.template cast<typename Matrix::Scalar>());
+            mirror(square);
+            return square.template cast<typename Matrix::Scalar>();
+        }
     }
     return outer_products(lowest_eigenpairs(covariance, count).vectors);
 }

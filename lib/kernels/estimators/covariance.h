@@ -3,8 +3,11 @@
 
 #include <gnuradio/blindchan/api.h>
 
-#include "kernels/core/linear_algebra.h"
 #include "kernels/core/require.h"
+#include "kernels/core/single_precision.h"
+
+#include <algorithm>
+#include <utility>
 
 namespace gr::blindchan {
 
@@ -20,12 +23,16 @@ inline int checked_size(const std::string& method, long rows, const char* remedy
 template <typename Matrix>
 class covariance {
 public:
-    explicit covariance(int size) : d_sum(Matrix::Zero(size, size)), d_gathered(size, batch) {}
+    explicit covariance(int size)
+        : d_sum(Matrix::Zero(size, size)),
+          d_gathered(size, size <= largest_single ? std::max(512, 3 * size) : exact_batch)
+    {
+    }
 
     /*! Where the caller writes the next x. */
-    typename Matrix::Scalar* next()
+    typename single_matrix<Matrix>::Scalar* next()
     {
-        if (d_gathered_count == batch)
+        if (d_gathered_count == d_gathered.cols())
             flush();
         d_count += 1;
         return d_gathered.col(d_gathered_count++).data();
@@ -53,20 +60,32 @@ public:
         d_sum.setZero();
         d_gathered_count = 0;
         d_count = 0;
+        d_has_noise = true;
     }
 
 private:
-    static constexpr int batch = 64;
+    static constexpr int exact_batch = 64;
+    // Single precision needs a batch of full rank. Past this size, that would be a long pause.
+    static constexpr int largest_single = 512;
 
     void flush()
     {
-        if (d_gathered_count > 0)
-            add_outer_products(d_sum, d_gathered, d_gathered_count);
-        d_gathered_count = 0;
+        const int count = std::exchange(d_gathered_count, 0);
+        if (d_has_noise && 2 * count > 3 * size()) {
+            d_has_noise = add_noisy_outer_products(d_sum, d_gathered, count);
+            if (d_has_noise)
+                return;
+        }
+        for (int first = 0; first < count; first += exact_batch) {
+            const Matrix batch = d_gathered.middleCols(first, std::min(exact_batch, count - first))
+                                     .template cast<typename Matrix::Scalar>();
+            add_outer_products(d_sum, batch, batch.cols());
+        }
     }
 
     Matrix d_sum;
-    Matrix d_gathered;
+    single_matrix<Matrix> d_gathered;
+    bool d_has_noise = true; // enough for single precision, in every batch so far
     int d_gathered_count = 0;
     double d_count = 0;
 };

@@ -17,8 +17,9 @@ constexpr int max_power = 8;
 complex_matrix raised(const complex_matrix& inverse, int power)
 {
     const complex_matrix unit = inverse / inverse.trace().real();
-    complex_matrix result = inverse;
-    for (int factors = 1; factors < power; ++factors)
+    // The inverse is Hermitian, so its square takes half the work of a product.
+    complex_matrix result = outer_products(unit) * inverse.trace().real();
+    for (int factors = 2; factors < power; ++factors)
         result = product(result, unit);
     return result;
 }
@@ -68,7 +69,10 @@ private:
         const double mean = sum.trace().real() / sum.rows();
         // With fewer observations than rows, directions that chance left empty must not dominate.
         const double loading = count > sum.rows() ? 1e-12 * mean : starved_loading(mean, count);
-        const complex_matrix inverse = loaded_inverse(sum, loading);
+        const auto noisy = count > sum.rows() ? noisy_unit_inverse(sum) : std::nullopt;
+        const complex_matrix inverse =
+            noisy ? complex_matrix(noisy->cast<complex_double>() * (1 / mean))
+                  : loaded_inverse(sum, loading);
         // Amleh (17) and (26)
         const complex_matrix paper_cost = cost_under(inverse);
         const complex_matrix cost =

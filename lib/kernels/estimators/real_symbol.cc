@@ -59,7 +59,7 @@ private:
         const int total = format().total_len();
         const int start = format().body_start();
         for (std::size_t block = 0; block < blocks; ++block) {
-            double* column = d_covariance.next();
+            float* column = d_covariance.next();
             for (const gr_complex* antenna : samples)
                 column =
                     std::copy_n(as_floats(antenna + block * total + start), 2 * d_rows, column);

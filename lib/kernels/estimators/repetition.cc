@@ -43,7 +43,7 @@ private:
         d_spectra.accumulate(samples, blocks);
         const int total = format().total_len();
         for (std::size_t block = 0; block < blocks; ++block) {
-            complex_double* column = d_bodies.next();
+            gr_complex* column = d_bodies.next();
             for (const gr_complex* antenna : samples)
                 column = std::copy_n(circular_body(format(), d_spectra.max_order(),
                                                    antenna + block * total, d_body.data()),

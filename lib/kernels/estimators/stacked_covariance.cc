@@ -50,7 +50,7 @@ void stacked_covariance::accumulate(const antenna_samples& samples, std::size_t 
     const int span = stack() * d_total_len;
     for (std::size_t block = 0; block < blocks; ++block) {
         d_recent_count = std::min(d_recent_count + 1, stack());
-        complex_double* column = d_recent_count == stack() ? d_sums.next() : nullptr;
+        gr_complex* column = d_recent_count == stack() ? d_sums.next() : nullptr;
         for (int r = 0; r < d_layout.rx; ++r) {
             gr_complex* recent = &d_recent[r * span];
             gr_complex* newest = std::copy(recent + d_total_len, recent + span, recent);
