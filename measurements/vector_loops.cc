@@ -48,6 +48,12 @@ void compare_with_volk(int size)
     const gr_complex factor = phasor(2);
     const int calls = 400000 / size;
     compare(
+        "energy", size, calls, [&] { *out = energy(a, size); },
+        [&] { volk_32f_x2_dot_prod_32f(as_floats(out), as_floats(a), as_floats(a), 2 * size); });
+    compare(
+        "correlate", size, calls, [&] { *out = correlate(a, b, size); },
+        [&] { volk_32fc_x2_conjugate_dot_prod_32fc(out, a, b, size); });
+    compare(
         "scale", size, calls, [&] { scale(out, a, factor, size); },
         [&] { volk_32fc_s32fc_multiply_32fc(out, a, factor, size); });
     compare(
@@ -69,6 +75,6 @@ void compare_with_volk(int size)
 int main()
 {
     std::printf("| loop | size | ours, ns | VOLK, ns | ratio |\n|---|---|---|---|---|\n");
-    for (const int size : {64, 2048})
+    for (const int size : {16, 64, 2048})
         compare_with_volk(size);
 }

@@ -5,6 +5,7 @@
 
 #include "blocks/buffering.h"
 #include "blocks/stream_end.h"
+#include "kernels/core/append.h"
 
 #include <algorithm>
 
@@ -52,7 +53,7 @@ void held_sync_block::take(const gr_vector_const_void_star& items, std::size_t c
         std::vector<gr_complex>& held = d_streams[port].samples;
         held.erase(held.begin(), held.begin() + static_cast<long>(d_written - d_first_held));
         const auto* samples = static_cast<const gr_complex*>(items[port]);
-        held.insert(held.end(), samples, samples + count);
+        append_values(held, samples, count);
 
         get_tags_in_window(d_new_tags, port, 0, count);
         for (gr::tag_t& tag : d_new_tags) {

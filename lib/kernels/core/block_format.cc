@@ -141,6 +141,7 @@ struct block_format::layout {
     std::vector<int> scattered_pilot_slots{};
     std::vector<int> active_bins{};
     std::vector<const alphabet*> slot_alphabets{};
+    int symmetry = 0;
 
     explicit layout(settings checked) : chosen(std::move(checked)) {}
 };
@@ -179,6 +180,8 @@ block_format::block_format(settings chosen)
     for (int carrier = -(length / 2); 2 * carrier < length; ++carrier)
         if (slot_alphabet(bin_of(carrier)) != nullptr)
             built->active_bins.push_back(bin_of(carrier));
+    for (const int bin : built->active_bins)
+        built->symmetry = std::gcd(built->symmetry, slot_alphabet(bin)->symmetry());
 }
 
 const settings& block_format::as_settings() const
@@ -240,10 +243,7 @@ const alphabet* block_format::slot_alphabet(int slot) const
 
 int block_format::symmetry() const
 {
-    int common = 0;
-    for (const alphabet* held : d_layout->slot_alphabets)
-        common = std::gcd(common, held != nullptr ? held->symmetry() : 0);
-    return common;
+    return d_layout->symmetry;
 }
 
 std::string block_format::describe() const

@@ -26,8 +26,8 @@ int strongest_span(const std::vector<float>& profile, int span)
     std::vector<double> held(size);
     for (int delay = 0; delay < span; ++delay)
         held[0] += profile[delay];
-    for (int start = 1; start < size; ++start)
-        held[start] = held[start - 1] - profile[start - 1] + profile[(start - 1 + span) % size];
+    for (int start = 1, last = span; start < size; ++start, last = last + 1 < size ? last + 1 : 0)
+        held[start] = held[start - 1] + (static_cast<double>(profile[last]) - profile[start - 1]);
 
     const int best = static_cast<int>(std::max_element(held.begin(), held.end()) - held.begin());
     const double near_tie = 0.998 * held[best];
@@ -42,14 +42,16 @@ int strongest_span(const std::vector<float>& profile, int span)
 
 void delay_ramp(gr_complex* ramp, int bins, double delay)
 {
-    const std::complex<double> step = std::polar(1.0, -two_pi * delay / bins);
-    std::complex<double> value = 1;
+    // Each step doubles the known part, so that no long chain of products holds it up.
+    const int positive = (bins + 1) / 2;
+    std::complex<double> step = std::polar(1.0, -two_pi * delay / bins);
     ramp[0] = 1;
-    for (int carrier = 1; 2 * carrier <= bins; ++carrier) {
-        value *= step;
-        ramp[carrier] = gr_complex(value);
-        ramp[bins - carrier] = gr_complex(std::conj(value));
-    }
+    for (int known = 1; known <= bins / 2; known *= 2, step *= step)
+        scale(ramp + known, ramp, gr_complex(step), std::min(known, bins / 2 + 1 - known));
+    for (int carrier = 1; carrier < positive; ++carrier)
+        ramp[bins - carrier] = std::conj(ramp[carrier]);
+    if (bins % 2 == 0)
+        ramp[positive] = std::conj(ramp[positive]);
 }
 
 void delay_response(complex_vector& response, int bins, double delay)

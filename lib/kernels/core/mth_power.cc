@@ -20,7 +20,7 @@ float moment_strength(const alphabet& points, int harmonic)
 {
     gr_complex sum = 0;
     for (const gr_complex point : points.points())
-        sum += std::norm(point) * direction_power(point, std::abs(point), harmonic);
+        sum += std::norm(point) * direction_power(point, std::sqrt(std::norm(point)), harmonic);
     return std::norm(sum / static_cast<float>(points.points().size()));
 }
 
@@ -34,6 +34,13 @@ BLINDCHAN_DISPATCH void normalize(float* values, std::size_t count)
         values[2 * i] = gain * real;
         values[2 * i + 1] = gain * imag;
     }
+}
+
+BLINDCHAN_DISPATCH void radii_of(float* radii, const float* values, std::size_t count)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i)
+        radii[i] = std::sqrt(values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]);
 }
 
 } // namespace
@@ -76,11 +83,17 @@ gr_complex mth_power::operator()(gr_complex value) const
 
 void mth_power::apply(gr_complex* values, std::size_t count) const
 {
-    complex_vector weights(count);
-    for (std::size_t i = 0; i < count; ++i)
-        weights[i] = weight(std::sqrt(std::norm(values[i])));
-    raise_angles(values, count, d_power);
-    multiply(values, values, weights.data(), count);
+    constexpr std::size_t piece = 256;
+    float radius[piece];
+    complex_vector weights(std::min(count, piece));
+    for (std::size_t done = 0; done < count; done += piece, values += piece) {
+        const std::size_t length = std::min(piece, count - done);
+        radii_of(radius, as_floats(values), length);
+        for (std::size_t i = 0; i < length; ++i)
+            weights[i] = weight(radius[i]);
+        raise_angles(values, length, d_power);
+        multiply(values, values, weights.data(), length);
+    }
 }
 
 phase_detector::phase_detector(const block_format& format) : d_table_of_slot(format.block_len(), -1)
@@ -102,7 +115,9 @@ phase_detector::phase_detector(const block_format& format) : d_table_of_slot(for
     }
 
     float best = 0;
-    for (int harmonic = 1; harmonic <= 32; ++harmonic) {
+    // No moment is stronger than 1, which bounds the harmonics that can still win.
+    for (int harmonic = 1; harmonic <= 32 && best * harmonic * harmonic < format.block_len();
+         ++harmonic) {
         float strength = 0;
         for (std::size_t i = 0; i < alphabets.size(); ++i)
             strength += uses[i] * moment_strength(*alphabets[i], harmonic);
@@ -118,9 +133,27 @@ phase_detector::phase_detector(const block_format& format) : d_table_of_slot(for
         d_tables.emplace_back(*points, d_harmonic, rough_start_noise);
 }
 
-gr_complex phase_detector::operator()(int slot, gr_complex value) const
+void phase_detector::apply(int slot, complex_vector& values) const
 {
-    return d_table_of_slot[slot] < 0 ? 0 : d_tables[d_table_of_slot[slot]](value);
+    if (d_table_of_slot[slot] < 0 || !std::isfinite(energy(values.data(), values.size())))
+        std::fill(values.begin(), values.end(), 0);
+    else
+        d_tables[d_table_of_slot[slot]].apply(values.data(), values.size());
+}
+
+gr_complex phase_detector::sum(complex_vector& values, const std::vector<float>& weights) const
+{
+    complex_vector conjugates(values.size());
+    for (std::size_t slot = 0; slot < values.size(); ++slot) {
+        const float radius = std::sqrt(std::norm(values[slot]));
+        if (d_table_of_slot[slot] >= 0 && std::isfinite(radius))
+            conjugates[slot] =
+                weights[slot] * std::conj(d_tables[d_table_of_slot[slot]].weight(radius));
+        else
+            values[slot] = 0;
+    }
+    raise_angles(values.data(), values.size(), d_harmonic);
+    return correlate(values.data(), conjugates.data(), values.size());
 }
 
 std::vector<double> phase_track(const complex_vector& sums, int harmonic)

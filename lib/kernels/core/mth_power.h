@@ -28,12 +28,14 @@ public:
     void apply(gr_complex* values, std::size_t count) const;
 
 private:
+    friend class phase_detector;
+
     static constexpr int radii = 40;
     static constexpr float radius_step = 0.05F;
 
     gr_complex weight(float radius) const
     {
-        return d_weights[static_cast<int>(std::min(radius * (1 / radius_step), radii - 1.0F))];
+        return d_weights[static_cast<int>(std::min(radii - 1.0F, radius * (1 / radius_step)))];
     }
 
     int d_power;
@@ -47,9 +49,11 @@ public:
 
     /*! The power that is taken: 2 for BPSK, 4 for QAM. */
     int harmonic() const { return d_harmonic; }
-    /*! For a unit-power value in a slot, a number whose mean angle is harmonic() times the phase.
+    /*! Turns unit-power values of a slot into ones whose mean angle is harmonic() times the phase.
      */
-    gr_complex operator()(int slot, gr_complex value) const;
+    void apply(int slot, complex_vector& values) const;
+    /*! The weighted sum of those, over one value of each slot. It uses up the values. */
+    gr_complex sum(complex_vector& values, const std::vector<float>& weights) const;
 
 private:
     int d_harmonic = 1;

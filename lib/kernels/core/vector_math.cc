@@ -8,20 +8,48 @@
 namespace gr::blindchan {
 
 // VOLK's unaligned kernels are named, since its dispatcher would let the rounding depend on where
-// in memory a buffer lies.
+// in memory a buffer lies. Its sums have one accumulator and a long scalar tail, so ours are well
+// ahead (measurements/vector_loops.sh).
 
-float energy(const gr_complex* a, std::size_t count)
+BLINDCHAN_DISPATCH float energy(const gr_complex* a, std::size_t count)
 {
-    float sum = 0;
-    volk_32f_x2_dot_prod_32f_u(&sum, as_floats(a), as_floats(a), 2 * count);
-    return sum;
+    lanes sums[4] = {};
+    std::size_t i = 0;
+    for (; i + 4 * lane_width <= count; i += 4 * lane_width)
+        for (std::size_t part = 0; part < 4; ++part) {
+            const lanes x = LANES_AT(a + i + part * lane_width);
+            sums[part] += x * x;
+        }
+    lanes sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    for (; i + lane_width <= count; i += lane_width)
+        sum += LANES_AT(a + i) * LANES_AT(a + i);
+    float total = LANE_SUM(sum);
+    for (; i < count; ++i)
+        total += a[i].real() * a[i].real() + a[i].imag() * a[i].imag();
+    return total;
 }
 
-gr_complex correlate(const gr_complex* a, const gr_complex* b, std::size_t count)
+BLINDCHAN_DISPATCH gr_complex correlate(const gr_complex* a, const gr_complex* b, std::size_t count)
 {
-    gr_complex sum = 0;
-    volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, a, b, count);
-    return sum;
+    lanes direct[2] = {};
+    lanes crossed[2] = {};
+    std::size_t i = 0;
+    for (; i + 2 * lane_width <= count; i += 2 * lane_width)
+        for (std::size_t part = 0; part < 2; ++part) {
+            const lanes x = LANES_AT(a + i + part * lane_width);
+            const lanes y = LANES_AT(b + i + part * lane_width);
+            direct[part] += x * y;
+            crossed[part] += x * SWAPPED(y);
+        }
+    const lanes reals = direct[0] + direct[1];
+    const lanes imags = (crossed[0] + crossed[1]) * minus_plus;
+    float real = LANE_SUM(reals);
+    float imag = LANE_SUM(imags);
+    for (; i < count; ++i) {
+        real += a[i].real() * b[i].real() + a[i].imag() * b[i].imag();
+        imag += a[i].imag() * b[i].real() - a[i].real() * b[i].imag();
+    }
+    return {real, imag};
 }
 
 void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, std::size_t count)

@@ -63,12 +63,16 @@ public:
 private:
     template <typename Action>
     void each_known(Action action) const;
+    const complex_vector& reference() const { return d_takes_decisions ? d_decisions : d_means; }
 
     block_format d_format;
     combiner d_combiner;
     slicer d_slicer;
     dft d_dft;
-    std::vector<float> d_proof; // [slot] what its decisions are worth
+    std::vector<float> d_proof;     // [slot] what its decisions are worth; 0 if it is empty
+    std::vector<float> d_is_data;   // [slot] 1 or 0
+    gr_complex d_decided_gain = 0;  // of d_decisions; 0 if they are another block's
+    bool d_takes_decisions = false; // for the reference, in place of d_means
     const gr_complex* d_spectrum = nullptr;
     const gr_complex* d_known = nullptr;
     complex_vector d_values;
@@ -76,7 +80,7 @@ private:
     complex_vector d_decisions;
     complex_vector d_means;
     complex_vector d_doubts;
-    complex_vector d_levelled; // [rx, bin]
+    mutable std::vector<float> d_residuals; // [bin]
 };
 
 } // namespace gr::blindchan

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/block_transform.h"
 
+#include "kernels/equalizer/bin_loops.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -32,13 +34,19 @@ const gr_complex* block_transform::folded(const gr_complex* block, body_window w
 void block_transform::operator()(gr_complex* spectrum,
                                  const antenna_samples& samples,
                                  std::size_t block,
-                                 body_window window)
+                                 body_window window,
+                                 const gr_complex* ramp)
 {
     const int length = d_dft.size();
     const std::size_t offset = block * d_format.total_len();
-    for (int antenna = 0; antenna < d_rx; ++antenna)
-        d_dft.forward(spectrum + antenna * length, folded(samples[antenna] + offset, window));
-    scale(spectrum, spectrum, 1 / std::sqrt(static_cast<float>(length)), d_rx * length);
+    const float unitary = 1 / std::sqrt(static_cast<float>(length));
+    for (int antenna = 0; antenna < d_rx; ++antenna, spectrum += length) {
+        d_dft.forward(spectrum, folded(samples[antenna] + offset, window));
+        if (ramp != nullptr)
+            multiply_scaled(spectrum, spectrum, ramp, unitary, length);
+        else
+            scale(spectrum, spectrum, unitary, length);
+    }
 }
 
 block_spectra block_transform::spectra(const antenna_samples& samples,

@@ -32,11 +32,12 @@ class block_transform {
 public:
     block_transform(block_format format, int rx);
 
-    /*! Writes [rx, bin] for one block of the samples. */
+    /*! Writes [rx, bin] for one block of the samples, times any `ramp` [bin]. */
     void operator()(gr_complex* spectrum,
                     const antenna_samples& samples,
                     std::size_t block,
-                    body_window window);
+                    body_window window,
+                    const gr_complex* ramp = nullptr);
     block_spectra spectra(const antenna_samples& samples,
                           const std::vector<std::size_t>& blocks,
                           body_window window);

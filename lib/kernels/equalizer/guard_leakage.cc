@@ -5,31 +5,60 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 namespace gr::blindchan {
 namespace {
 
-/*! The negative log likelihood of powers, for each block. `slack` is added to both sides. */
-double misfit(const std::vector<float>& measured,
-              const std::vector<float>& expected,
-              float noise,
-              float slack)
+template <typename To, typename From>
+To same_bits(From value)
 {
-    // One logarithm serves as many factors as a double can hold.
-    constexpr std::size_t factors = 8;
+    To result;
+    std::memcpy(&result, &value, sizeof result);
+    return result;
+}
+
+/*!
+ * The negative log likelihood of powers, for each block, where `floor` is added to what is expected
+ * and `slack` to what is measured.
+ */
+BLINDCHAN_DISPATCH double
+misfit(const float* measured, const float* expected, int count, float floor, float slack)
+{
+    // One logarithm serves many powers: their exponents add, and this many mantissas fit a float.
+    constexpr int factors = 120;
     double cost = 0;
-    for (std::size_t start = 0; start < measured.size(); start += factors) {
-        double product = 1;
-        for (std::size_t i = start; i < std::min(start + factors, measured.size()); ++i) {
-            const float power = expected[i] + noise + slack;
-            product *= power;
-            cost += (measured[i] + slack) / power;
+    for (int start = 0; start < count; start += factors) {
+        const int end = std::min(start + factors, count);
+        float ratios = 0;
+        float mantissas = 1;
+        int exponents = 0;
+#pragma omp simd reduction(+ : ratios, exponents) reduction(* : mantissas)
+        for (int i = start; i < end; ++i) {
+            const float power = expected[i] + floor;
+            ratios += (measured[i] + slack) / power;
+            const int bits = same_bits<int>(power);
+            exponents += (bits >> 23) - 127;
+            mantissas *= same_bits<float>((bits & 0x7FFFFF) | 0x3F800000);
         }
-        cost += std::log(product);
+        cost += ratios + std::log(mantissas) + exponents * M_LN2;
     }
     return cost;
 }
+
+BLINDCHAN_DISPATCH float least_of(const float* values, int count)
+{
+    float least = INFINITY;
+#pragma omp simd reduction(min : least)
+    for (int i = 0; i < count; ++i)
+        least = values[i] < least ? values[i] : least;
+    return least;
+}
+
+// A long guard's placements are searched on a grid this fine, and then around the best of them.
+// The misfit grows with the distance on both sides of the true one.
+constexpr int grid_reach = 32;
 
 } // namespace
 
@@ -87,7 +116,7 @@ float guard_leakage::sent_leakage(int sample) const
     const int length = d_format.block_len();
     const int guard = d_format.guard_len();
     const auto power = [&](int slot) {
-        const float amplitude = d_format.precoder()[wrapped(slot, length)];
+        const float amplitude = d_format.is_ofdm() ? 1 : d_format.precoder()[wrapped(slot, length)];
         return amplitude * amplitude;
     };
     if (!d_format.is_cp()) {
@@ -109,40 +138,63 @@ int guard_leakage::missing_delay(const std::vector<float>& profile, float most_n
     const int first = strongest_span(profile, span);
 
     // The model for the span placed at delay zero. Other placements, within a span of it, shift it.
-    std::vector<float> sent(d_format.total_len() + 3 * span);
-    for (std::size_t i = 0; i < sent.size(); ++i)
-        sent[i] = sent_leakage(static_cast<int>(i) - 2 * span);
-    std::vector<float> model(d_format.total_len() + 2 * span);
-    float total = 0;
-    for (int tap = 0; tap < span; ++tap) {
-        const float power = profile[(first + tap) % length];
-        total += power;
-        for (std::size_t i = 0; i < model.size(); ++i)
-            model[i] += power * sent[i + span - tap];
+    // What is sent has few steps, so the model is summed from its own steps.
+    std::vector<float> taps(span);
+    for (int tap = 0; tap < span; ++tap)
+        taps[tap] = profile[first + tap - (first + tap < length ? 0 : length)];
+    const int reached = (d_format.is_cp() ? guard : d_format.total_len()) + 3 * span;
+    std::vector<double> steps(reached + span);
+    float before = 0;
+    for (int i = 0; i < reached; ++i) {
+        const float sent = sent_leakage(i - 2 * span);
+        for (int tap = 0; tap < span && sent != before; ++tap)
+            steps[i + tap] += (static_cast<double>(sent) - before) * taps[tap];
+        before = sent;
     }
+    std::partial_sum(steps.begin(), steps.end(), steps.begin());
+    const std::vector<float> model(steps.begin() + span, steps.end() - span);
 
     // A floor under both sides keeps the small errors of a rough response from deciding.
     const std::vector<float> leakage = measured();
-    const float slack = 0.03F * total;
+    const float slack = 0.03F * std::accumulate(taps.begin(), taps.end(), 0.0F);
     const float least = *std::min_element(leakage.begin(), leakage.end());
-    std::vector<float> expected(leakage.size());
 
     int best_delay = 0;
+    int best_placed = 0;
     double best_cost = INFINITY;
-    for (int placed = -span; placed <= span; ++placed) {
-        const int delay = wrapped(placed - first, length);
-        for (std::size_t entry = 0; entry < leakage.size(); ++entry)
-            expected[entry] = model[sample_of(entry) - placed + span];
+    const auto try_placed = [&](int placed) {
+        if (std::abs(placed) > span)
+            return;
+        const auto expected = [&](int entry) { return &model[sample_of(entry) - placed + span]; };
+        const int entries = static_cast<int>(leakage.size());
         // A channel as long as the prefix leaks into all of it, so the least is not noise alone.
-        const float noise = least - *std::min_element(expected.begin(), expected.end());
-        double cost = misfit(leakage, expected, std::clamp(noise, 0.0F, most_noise), slack);
+        float noise = -INFINITY;
+        for (int entry = 0; entry < entries; entry += guard)
+            noise = std::max(noise, least - least_of(expected(entry), guard));
+        double cost = 0;
+        for (int entry = 0; entry < entries; entry += guard)
+            cost += misfit(&leakage[entry], expected(entry), guard,
+                           std::clamp(noise, 0.0F, most_noise) + slack, slack);
         // In log likelihood. The response stays where it is unless the evidence is clear.
+        const int delay = wrapped(placed - first, length);
         cost = cost * d_blocks - (delay == 0 ? 6 : 0);
         if (cost < best_cost) {
             best_cost = cost;
             best_delay = delay;
+            best_placed = placed;
         }
+    };
+    const int coarsest = std::max(1, span / grid_reach);
+    for (int placed = -span; placed <= span; placed += coarsest)
+        try_placed(placed);
+    for (int stride = coarsest; stride > 1;) {
+        stride = (stride + 3) / 4;
+        for (int step = -4, centre = best_placed; step <= 4; ++step)
+            try_placed(centre + step * stride);
     }
+    if (coarsest > 1)
+        for (const int in_place : {first - length, first})
+            try_placed(in_place);
     return best_delay;
 }
 

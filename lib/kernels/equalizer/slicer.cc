@@ -83,10 +83,95 @@ BLINDCHAN_DISPATCH decision_sums weighted_sums(const gr_complex* values,
     return sums;
 }
 
-// A pilot has one axis to miss and data have two, so the pilot must be twice as near.
-bool is_pilot(gr_complex value, gr_complex decision)
+// Soft decisions saturate within 3 / sharpness of a boundary, in steps of the grid. From here on
+// that is 4.4 deviations of the noise from a point: five symbols in a million.
+constexpr float sure_sharpness = 50;
+
+/*!
+ * Puts pilots in place of the decisions where they fit better. A pilot has one axis to miss and
+ * data have two, so the pilot must be twice as near. For soft decisions, its level is taken as
+ * Gaussian, of unit power.
+ */
+template <bool Soft>
+[[gnu::always_inline]] inline void prefer_pilots(float* decisions,
+                                                 float* doubts,
+                                                 const float* values,
+                                                 const float* may_be_pilot,
+                                                 const float* variances,
+                                                 std::size_t count)
 {
-    return 2 * std::norm(value - on_nearest_axis(value)) < std::norm(value - decision);
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) {
+        const float real = values[2 * i];
+        const float imag = values[2 * i + 1];
+        const float data_real = decisions[2 * i];
+        const float data_imag = decisions[2 * i + 1];
+        const bool is_real = std::abs(real) > std::abs(imag);
+        const float along = is_real ? real : imag;
+        const float across = is_real ? imag : real;
+        const float excess = along - limited(along, -most_pilot_level, most_pilot_level);
+        const float data_error =
+            (real - data_real) * (real - data_real) + (imag - data_imag) * (imag - data_imag);
+        const bool is_pilot =
+            2 * (excess * excess + across * across) < may_be_pilot[i] * data_error;
+        const float trust = Soft ? 1 / (1 + variances[i] / 2) : 1;
+        const float level = limited(trust * along, -most_pilot_level, most_pilot_level);
+        const float pilot_real = is_real ? level : 0;
+        decisions[2 * i] = is_pilot ? pilot_real : data_real;
+        decisions[2 * i + 1] = is_pilot ? level - pilot_real : data_imag;
+        if constexpr (Soft) {
+            const float real_doubt = doubts[2 * i];
+            const float imag_doubt = doubts[2 * i + 1];
+            doubts[2 * i] = is_pilot ? 1 - trust : real_doubt;
+            doubts[2 * i + 1] = is_pilot ? 0 : imag_doubt;
+        }
+    }
+}
+
+BLINDCHAN_DISPATCH void
+decide_pilots(float* decisions, const float* values, const std::vector<float>& may_be_pilot)
+{
+    prefer_pilots<false>(decisions, nullptr, values, may_be_pilot.data(), nullptr,
+                         may_be_pilot.size());
+}
+
+BLINDCHAN_DISPATCH void expect_pilots(float* means,
+                                      float* doubts,
+                                      const float* values,
+                                      const std::vector<float>& may_be_pilot,
+                                      const float* variances)
+{
+    prefer_pilots<true>(means, doubts, values, may_be_pilot.data(), variances, may_be_pilot.size());
+}
+
+/*! \returns how many symbols are not sure */
+BLINDCHAN_DISPATCH int weigh(float* weights,
+                             float* sharpness,
+                             const float* steps,
+                             const float* variances,
+                             const float* worth,
+                             std::size_t count)
+{
+    float total = 0;
+    int unsure = 0;
+#pragma omp simd reduction(+ : total, unsure)
+    for (std::size_t i = 0; i < count; ++i) {
+        const float precision = 1 / variances[i];
+        const float weight = worth[i] > 0 ? worth[i] * precision : 0;
+        const float real = steps[2 * i] * steps[2 * i] * precision;
+        const float imag = steps[2 * i + 1] * steps[2 * i + 1] * precision;
+        weights[2 * i] = weights[2 * i + 1] = weight;
+        sharpness[2 * i] = real;
+        sharpness[2 * i + 1] = imag;
+        total += weight;
+        unsure += static_cast<int>(real > 0) & static_cast<int>(real < sure_sharpness);
+        unsure += static_cast<int>(imag > 0) & static_cast<int>(imag < sure_sharpness);
+    }
+    const float share = 1 / total;
+#pragma omp simd
+    for (std::size_t i = 0; i < 2 * count; ++i)
+        weights[i] *= share;
+    return unsure;
 }
 
 } // namespace
@@ -98,8 +183,12 @@ slicer::slicer(const std::vector<item>& items)
 {
     for (std::size_t index = 0; index < items.size(); ++index) {
         const item& symbol = items[index];
-        if (symbol.holds != pilot::never)
-            (symbol.holds == pilot::always ? d_pilots : d_scattered_pilots).push_back(index);
+        if (symbol.holds == pilot::always)
+            d_pilots.push_back(index);
+        if (symbol.holds == pilot::sometimes) {
+            d_may_be_pilot.resize(items.size());
+            d_may_be_pilot[index] = 1;
+        }
         alphabet::grid grid{{0, 0, 1}, {0, 0, 1}};
         if (symbol.points != nullptr) {
             grid = symbol.points->as_grid().value_or(grid);
@@ -138,17 +227,11 @@ slicer slicer::for_data(const block_format& format)
     return slicer(items);
 }
 
-void slicer::set_weight(std::size_t index, float weight)
+void slicer::set_noise(const float* variances, const float* worth)
 {
-    d_weight[2 * index] = d_weight[2 * index + 1] = weight;
-}
-
-void slicer::set_variance(std::size_t index, float variance)
-{
-    d_variance[index] = variance;
-    const float precision = 1 / variance;
-    for (const std::size_t axis : {2 * index, 2 * index + 1})
-        d_sharpness[axis] = d_step[axis] * d_step[axis] * precision;
+    std::copy_n(variances, size(), d_variance.data());
+    d_is_sure =
+        weigh(d_weight.data(), d_sharpness.data(), d_step.data(), variances, worth, size()) == 0;
 }
 
 void slicer::search_off_grid(gr_complex* decisions, const gr_complex* values) const
@@ -167,9 +250,8 @@ decision_sums slicer::decide(gr_complex* decisions, const gr_complex* values) co
     search_off_grid(decisions, values);
     for (const std::size_t index : d_pilots)
         decisions[index] = on_nearest_axis(values[index].real());
-    for (const std::size_t index : d_scattered_pilots)
-        if (is_pilot(values[index], decisions[index]))
-            decisions[index] = on_nearest_axis(values[index]);
+    if (!d_may_be_pilot.empty())
+        decide_pilots(as_floats(decisions), as_floats(values), d_may_be_pilot);
     return compare(decisions, values);
 }
 
@@ -184,18 +266,15 @@ void slicer::decide_softly(gr_complex* means, float* doubts, const gr_complex* v
         as_floats(means), doubts, as_floats(values), d_sharpness.data(),
         {d_lowest.data(), d_step.data(), d_inverse_step.data(), d_top_level.data(), d_step.size()});
     search_off_grid(means, values);
-    // A pilot's level is taken as Gaussian, of unit power.
-    const auto expect_pilot = [&](std::size_t index, gr_complex value) {
+    for (const std::size_t index : d_pilots) {
         const float trust = 1 / (1 + d_variance[index] / 2);
-        means[index] = on_nearest_axis(trust * value);
+        means[index] = on_nearest_axis(trust * values[index].real());
         doubts[2 * index] = 1 - trust;
         doubts[2 * index + 1] = 0;
-    };
-    for (const std::size_t index : d_pilots)
-        expect_pilot(index, values[index].real());
-    for (const std::size_t index : d_scattered_pilots)
-        if (is_pilot(values[index], means[index]))
-            expect_pilot(index, values[index]);
+    }
+    if (!d_may_be_pilot.empty())
+        expect_pilots(as_floats(means), doubts, as_floats(values), d_may_be_pilot,
+                      d_variance.data());
 }
 
 } // namespace gr::blindchan

@@ -5,6 +5,8 @@
 
 #include "kernels/core/vector_math.h"
 
+#include <algorithm>
+
 namespace gr::blindchan {
 
 /*! 1 / value, without the care for overflow that makes complex division slow. */
@@ -29,11 +31,15 @@ struct decision_sums {
     }
 };
 
+/*! No standard boosts a pilot by more than 10 dB. */
+constexpr float most_pilot_level = 3;
+
 /*! Of a value that may be a pilot, the nearest place on either axis. */
 inline gr_complex on_nearest_axis(gr_complex value)
 {
-    // No standard boosts a pilot by more than 10 dB.
-    const auto level = [](float part) { return part > 3 ? 3 : part < -3 ? -3 : part; };
+    const auto level = [](float part) {
+        return std::clamp(part, -most_pilot_level, most_pilot_level);
+    };
     return std::abs(value.real()) > std::abs(value.imag()) ? gr_complex(level(value.real()), 0)
                                                            : gr_complex(0, level(value.imag()));
 }
@@ -55,9 +61,13 @@ public:
     /*! For a block's data symbols. */
     static slicer for_data(const block_format& format);
 
-    void set_weight(std::size_t index, float weight);
-    /*! The error variance of a value, which sets how sure its soft decision is. */
-    void set_variance(std::size_t index, float variance);
+    /*!
+     * The error variance of each value sets how sure its soft decision is. Its weight in the sums
+     * is its `worth` over that, and the weights add up to one.
+     */
+    void set_noise(const float* variances, const float* worth);
+    /*! Whether the noise is so low that soft decisions would be the hard ones. */
+    bool is_sure() const { return d_is_sure; }
 
     decision_sums decide(gr_complex* decisions, const gr_complex* values) const;
     /*! For decisions that came from elsewhere. */
@@ -66,6 +76,8 @@ public:
     void decide_softly(gr_complex* means, float* doubts, const gr_complex* values) const;
 
     float weight(std::size_t index) const { return d_weight[2 * index]; }
+    /*! Two for each symbol. */
+    const float* weights() const { return d_weight.data(); }
     std::size_t size() const { return d_step.size() / 2; }
 
 private:
@@ -80,8 +92,10 @@ private:
     std::vector<float> d_sharpness;
     std::vector<std::pair<std::size_t, item>> d_off_grid;
     std::vector<std::size_t> d_pilots;
-    std::vector<std::size_t> d_scattered_pilots;
-    std::vector<float> d_variance; // one entry per symbol
+    // One entry per symbol.
+    std::vector<float> d_may_be_pilot; // 1 or 0; empty if none may
+    std::vector<float> d_variance;
+    bool d_is_sure = false;
 };
 
 } // namespace gr::blindchan

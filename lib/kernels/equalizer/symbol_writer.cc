@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/symbol_writer.h"
 
+#include "kernels/equalizer/bin_loops.h"
+
 namespace gr::blindchan {
 
 symbol_writer::symbol_writer(block_format format)
@@ -16,15 +18,22 @@ symbol_writer::symbol_writer(block_format format)
 
 void symbol_writer::set_variance(const std::vector<float>& variance, bool zero_forcing)
 {
-    const float* amplitudes = d_format.precoder().data();
     const float shrinking = zero_forcing ? 0 : 1;
-    for (const run& part : d_runs)
-        for (int i = 0; i < part.length; ++i) {
-            const float undone = 1 / amplitudes[part.slot + i];
-            const float error = variance[part.slot + i] * undone * undone;
-            d_variances[part.position + i] = error;
-            d_factors[part.position + i] = undone / (1 + shrinking * error);
+    for (const run& part : d_runs) {
+        const float* amplitudes = &d_format.precoder()[part.slot];
+        const float* slot_errors = &variance[part.slot];
+        float* errors = &d_variances[part.position];
+        float* factors = as_floats(&d_factors[part.position]);
+        const int length = part.length;
+#pragma omp simd
+        for (int i = 0; i < length; ++i) {
+            const float undone = 1 / amplitudes[i];
+            const float error = slot_errors[i] * undone * undone;
+            errors[i] = error;
+            factors[2 * i] = undone / (1 + shrinking * error);
+            factors[2 * i + 1] = 0;
         }
+    }
 }
 
 void symbol_writer::operator()(gr_complex* symbols,
@@ -32,9 +41,8 @@ void symbol_writer::operator()(gr_complex* symbols,
                                const gr_complex& factor) const
 {
     for (const run& part : d_runs)
-        multiply(symbols + part.position, slots + part.slot, &d_factors[part.position],
-                 part.length);
-    scale(symbols, symbols, factor, d_factors.size());
+        multiply_scaled(symbols + part.position, slots + part.slot, &d_factors[part.position],
+                        factor, part.length);
 }
 
 } // namespace gr::blindchan

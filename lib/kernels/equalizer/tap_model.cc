@@ -70,13 +70,17 @@ delay_reading tap_model::delay_of(const bin_sums& sums, const channel_state& cha
     double phase_moment = 0;
     for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
         const float precision = 1 / channel.noise[antenna];
-        for (const int bin : d_format.active_bins()) {
-            const gr_complex response = channel.response[antenna * bins + bin];
-            const double subcarrier =
-                2 * static_cast<std::size_t>(bin) < bins ? bin : bin - 1.0 * bins;
-            const double power = std::norm(response) * precision * sums.sent[bin];
-            const double error =
-                std::imag(sums.cross[antenna * bins + bin] * std::conj(response)) * precision;
+        const float* h = as_floats(&channel.response[antenna * bins]);
+        const float* cross = as_floats(&sums.cross[antenna * bins]);
+        const float* sent = sums.sent.data(); // zero on empty subcarriers, as `cross` is
+        const int count = static_cast<int>(bins);
+#pragma omp simd reduction(+ : weight, first_moment, second_moment, phase, phase_moment)
+        for (int bin = 0; bin < count; ++bin) {
+            const float real = h[2 * bin] * precision;
+            const float imag = h[2 * bin + 1] * precision;
+            const double subcarrier = 2 * bin < count ? bin : bin - count;
+            const double power = (real * h[2 * bin] + imag * h[2 * bin + 1]) * sent[bin];
+            const double error = cross[2 * bin + 1] * real - cross[2 * bin] * imag;
             weight += power;
             first_moment += power * subcarrier;
             second_moment += power * subcarrier * subcarrier;

@@ -116,10 +116,8 @@ void tracker::reverse()
 block_fit
 tracker::examine(const antenna_samples& samples, std::size_t block, const gr_complex* known)
 {
-    const std::size_t bins = d_ramp.size();
-    d_transform(d_spectrum.data(), samples, block, state().streams[0].channel.window);
-    for (std::size_t start = 0; d_follows_delay && start < d_spectrum.size(); start += bins)
-        multiply(&d_spectrum[start], &d_spectrum[start], d_ramp.data(), bins);
+    d_transform(d_spectrum.data(), samples, block, state().streams[0].channel.window,
+                d_follows_delay ? d_ramp.data() : nullptr);
     d_fit = block_fit::good;
     // Seeking a gain is costly, so without a lock only some blocks get it.
     const bool may_jump = is_locked() || (d_is_trusted && state().blocks % 2 == 0);

@@ -83,15 +83,20 @@ void window_fit::find_phases(window_channel& fit)
 {
     const std::vector<float>& amplitudes = d_format.precoder();
     complex_vector sums(d_spectra.blocks);
+    std::vector<float> weights(d_spectra.bins);
+    complex_vector unprecoded(d_spectra.bins);
+    complex_vector values(d_spectra.bins);
     each_block(fit, [&](int block) {
         const std::vector<float>& variance = d_detector.weights().variance();
-        for (const int slot : d_format.active_bins()) {
+        for (int slot = 0; block == 0 && slot < d_spectra.bins; ++slot) {
             const float amplitude = amplitudes[slot];
+            unprecoded[slot] = 1 / amplitude;
             // The weight is the inverse variance, which on strong slots would count noise alone.
-            const float weight = d_detector.weight(slot) * variance[slot] /
-                                 (1 + 4 * variance[slot] / (amplitude * amplitude));
-            sums[block] += weight * d_phase_detector(slot, d_detector.values()[slot] / amplitude);
+            weights[slot] = d_detector.weight(slot) * variance[slot] /
+                            (1 + 4 * variance[slot] / (amplitude * amplitude));
         }
+        multiply(values.data(), d_detector.values().data(), unprecoded.data(), values.size());
+        sums[block] = d_phase_detector.sum(values, weights);
     });
     scale(sums.data(), sums.data(), 1 / std::sqrt(energy(sums.data(), sums.size()) + FLT_MIN),
           sums.size());

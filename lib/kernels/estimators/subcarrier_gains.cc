@@ -76,7 +76,7 @@ public:
     {
         float residual = 0;
         for (int step = 0; step < steps && std::norm(gain) > 1e-6F; ++step) {
-            scale(d_scaled.data(), values.data(), 1.0F / gain, values.size());
+            scale(d_scaled.data(), values.data(), inverse(gain), values.size());
             const decision_sums sums = d_slicer.decide(d_decisions.data(), d_scaled.data());
             residual = std::norm(gain) *
                        std::max(0.0F, sums.received - std::norm(sums.gain()) * sums.decided);
@@ -110,10 +110,13 @@ private:
     bool is_new(const std::vector<subcarrier_gains::candidate>& kept, gr_complex gain) const
     {
         return std::none_of(kept.begin(), kept.end(), [&](const auto& other) {
-            const gr_complex ratio = std::log((gain + 1e-9F) / (other.gain + 1e-9F));
-            const auto rotation =
-                static_cast<float>(std::remainder(ratio.imag(), two_pi / d_symmetry));
-            return std::hypot(ratio.real(), rotation) < 0.5F * d_spacing;
+            // In logarithms, where the rotations of the constellation are evenly spaced.
+            const gr_complex ratio = (gain + 1e-9F) * inverse(other.gain + 1e-9F);
+            const float level = 0.5F * std::log(std::norm(ratio));
+            const float period = static_cast<float>(two_pi) / d_symmetry;
+            const float steps = std::abs(std::atan2(ratio.imag(), ratio.real())) / period;
+            const float rotation = period * (steps - static_cast<int>(steps + 0.5F));
+            return level * level + rotation * rotation < 0.25F * d_spacing * d_spacing;
         });
     }
 
@@ -141,8 +144,7 @@ std::vector<double> blind_common_phase(const block_format& format, series harmon
     const phase_detector detector(format);
     const std::vector<int> bins = bins_across_band(format);
     for (std::size_t subcarrier = 0; subcarrier < harmonics.size(); ++subcarrier)
-        for (gr_complex& value : harmonics[subcarrier])
-            value = detector(bins[subcarrier], value);
+        detector.apply(bins[subcarrier], harmonics[subcarrier]);
     complex_vector constants;
     return phase_track(common_factor(harmonics, constants, 8), detector.harmonic());
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/receiver/sample_receiver.h"
 
+#include "kernels/core/append.h"
 #include "kernels/receiver/block_receiver.h"
 
 #include <algorithm>
@@ -192,7 +193,7 @@ void sample_receiver::equalize(const antenna_samples& streams, std::size_t block
     const std::size_t kept = std::max<std::size_t>(8, recent_samples / length) * length;
     if (d_recent.size() >= 8 * kept)
         d_recent.erase(d_recent.begin(), d_recent.end() - static_cast<std::ptrdiff_t>(kept));
-    d_recent.insert(d_recent.end(), streams[0], streams[0] + blocks * length);
+    append_values(d_recent, streams[0], blocks * length);
 
     d_blocks += blocks;
     d_equalizer->push(streams, blocks, d_output);

@@ -224,18 +224,31 @@ void bit_mapper::pack(const decision* decisions,
     const std::uint16_t* patterns = d_patterns.at(turn).data();
     std::uint64_t word = 0;
     int held = 0;
-    for (std::size_t block = 0; block < blocks; ++block)
+    const auto put = [&](std::uint32_t pattern, int bits) {
+        word = word << bits | pattern;
+        held += bits;
+        if (held < 32)
+            return;
+        held -= 32;
+        const auto full = static_cast<std::uint32_t>(word >> held);
+        for (int byte = 0; byte < 4; ++byte)
+            bytes[byte] = full >> (24 - 8 * byte);
+        bytes += 4;
+    };
+    // With one alphabet, all blocks are one run.
+    const std::size_t joined = d_runs.size() == 1 ? blocks : 1;
+    for (std::size_t block = 0; block < blocks; block += joined)
         for (const run& part : d_runs) {
             const int bits = part.bits;
-            for (int left = part.end - part.first; left > 0; --left) {
-                word = word << bits | patterns[*decisions++];
-                held += bits;
-                if (held < 32)
-                    continue;
-                held -= 32;
-                for (int shift = 24; shift >= 0; shift -= 8)
-                    *bytes++ = static_cast<std::uint32_t>(word >> held) >> shift;
+            const decision* end = decisions + joined * (part.end - part.first);
+            // Four at a time, which do not wait for one another.
+            for (; bits <= 8 && end - decisions >= 4; decisions += 4) {
+                const std::uint32_t high = patterns[decisions[0]] << bits | patterns[decisions[1]];
+                const std::uint32_t low = patterns[decisions[2]] << bits | patterns[decisions[3]];
+                put(high << 2 * bits | low, 4 * bits);
             }
+            for (; decisions < end; ++decisions)
+                put(patterns[*decisions], bits);
         }
     for (word <<= 8; held > 0; held -= 8)
         *bytes++ = word >> held;
