@@ -5,7 +5,6 @@
 
 #include "blocks/buffering.h"
 #include "blocks/stream_end.h"
-#include "kernels/core/append.h"
 
 #include <algorithm>
 
@@ -51,9 +50,13 @@ void held_sync_block::take(const gr_vector_const_void_star& items, std::size_t c
     d_discontinuities.clear();
     for (int port = 0; port < static_cast<int>(d_streams.size()); ++port) {
         std::vector<gr_complex>& held = d_streams[port].samples;
-        held.erase(held.begin(), held.begin() + static_cast<long>(d_written - d_first_held));
-        const auto* samples = static_cast<const gr_complex*>(items[port]);
-        append_values(held, samples, count);
+        // The vector only grows, since it would clear what is added to it.
+        const std::size_t kept = d_taken - d_written;
+        held.resize(std::max(held.size(), kept + count));
+        if (d_written > d_first_held)
+            std::copy(held.data() + (d_written - d_first_held),
+                      held.data() + (d_taken - d_first_held), held.data());
+        std::copy_n(static_cast<const gr_complex*>(items[port]), count, held.data() + kept);
 
         get_tags_in_window(d_new_tags, port, 0, count);
         for (gr::tag_t& tag : d_new_tags) {

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/core/held_blocks.h"
 
-#include "kernels/core/append.h"
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -18,7 +16,8 @@ held_blocks::held_blocks(const block_format& format, int rx)
 void held_blocks::append(const antenna_samples& samples, std::size_t first, std::size_t count)
 {
     for (std::size_t row = 0; row < d_rows.size(); ++row)
-        append_values(d_rows[row], samples[row] + first * d_block, count * d_block);
+        d_rows[row].insert(d_rows[row].end(), samples[row] + first * d_block,
+                           samples[row] + (first + count) * d_block);
 }
 
 void held_blocks::keep_last(std::size_t count)

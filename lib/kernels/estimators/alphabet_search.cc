@@ -6,6 +6,7 @@
 #include "kernels/estimators/subcarrier_gains.h"
 
 #include <algorithm>
+#include <array>
 
 #include <cfloat>
 #include <cmath>
@@ -34,6 +35,78 @@ struct path {
     int parent;
     gr_complex gain;
 };
+
+// For each path of a beam, the gain that it expects next, and what it has cost.
+struct forecasts {
+    float real[beam_width] = {};
+    float imag[beam_width] = {};
+    float cost[beam_width] = {};
+};
+
+// Writes [option, path], then a row for passing. Returns the least; what is not finite is FLT_MAX.
+BLINDCHAN_DISPATCH float price(float* costs,
+                               const forecasts& ahead,
+                               const std::vector<option>& options,
+                               float precision,
+                               float passing_cost)
+{
+    float least[beam_width];
+    std::fill_n(least, beam_width, FLT_MAX);
+    for (std::size_t row = 0; row <= options.size(); ++row, costs += beam_width) {
+        const bool passes = row == options.size();
+        const option choice = passes ? option{0, passing_cost} : options[row];
+        const float weight = passes ? 0 : precision;
+#pragma omp simd
+        for (std::size_t i = 0; i < beam_width; ++i) {
+            const float real = choice.gain.real() - ahead.real[i];
+            const float imag = choice.gain.imag() - ahead.imag[i];
+            const float cost = ahead.cost[i] + choice.cost + weight * (real * real + imag * imag);
+            costs[i] = std::abs(cost) < FLT_MAX ? cost : FLT_MAX;
+            least[i] = costs[i] < least[i] ? costs[i] : least[i];
+        }
+    }
+    return *std::min_element(least, least + beam_width);
+}
+
+// The places of the lowest costs that are not hopeless, the least first. A histogram rules out
+// most, with no branch to mispredict.
+void select_cheapest(std::vector<int>& places, const std::vector<float>& costs, float least)
+{
+    if (least == FLT_MAX)
+        return places.assign(1, 0);
+    places.resize(costs.size());
+    std::size_t count = 0;
+    for (std::size_t place = 0; place < costs.size(); ++place) {
+        places[count] = static_cast<int>(place);
+        count += static_cast<std::size_t>(costs[place] - least <= hopeless);
+    }
+    if (count > beam_width) {
+        const auto class_of = [&](int place) {
+            return static_cast<int>(2 * (costs[place] - least));
+        };
+        std::array<std::size_t, 2 * static_cast<int>(hopeless) + 1> histogram{};
+        for (std::size_t i = 0; i < count; ++i)
+            ++histogram[class_of(places[i])];
+        int last_class = 0;
+        for (std::size_t within = histogram[0]; within < beam_width;)
+            within += histogram[++last_class];
+        std::size_t kept = 0;
+        for (std::size_t i = 0; i < count; ++i) {
+            places[kept] = places[i];
+            kept += static_cast<std::size_t>(class_of(places[i]) <= last_class);
+        }
+        count = kept;
+    }
+    places.resize(count);
+    const auto cheaper = [&](int a, int b) { return costs[a] < costs[b]; };
+    if (count > beam_width + 4) {
+        std::nth_element(places.begin(), places.begin() + beam_width, places.end(), cheaper);
+        places.resize(beam_width);
+    }
+    for (; places.size() > beam_width; places.pop_back())
+        *std::max_element(places.begin(), places.end(), cheaper) = places.back();
+    std::iter_swap(places.begin(), std::min_element(places.begin(), places.end(), cheaper));
+}
 
 // A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
 delay_prior main_cluster(const delay_prior& profile, int order)
@@ -67,6 +140,8 @@ public:
             for (subcarrier_gains::candidate& candidate : subcarrier.candidates)
                 candidate.gain *= std::sqrt(std::min(1.0F, power / seen));
         }
+        for (std::size_t index = 0; index < d_subcarriers.size(); ++index)
+            d_options.push_back(options_of(index));
     }
 
     /*! The negative log likelihood of the last run, its prior included. */
@@ -79,6 +154,7 @@ public:
         d_cost = 0;
         std::vector<std::vector<path>> beams;
         std::vector<path> beam = {{0, 0, 0}};
+        complex_vector updated;
         complex_vector recent(d_rx * memory); // [path, rx, subcarriers back]
         for (std::size_t index = 0; index < d_subcarriers.size(); ++index) {
             prediction guess =
@@ -86,7 +162,8 @@ public:
             guess.variance *= tap_power;
             beam = extend(beam, recent, index, guess);
             d_cost += beam[0].cost + d_rx * std::log(guess.variance);
-            recent = remember(beam, recent, d_subcarriers[index].direction);
+            remember(updated, beam, recent, d_subcarriers[index].direction);
+            recent.swap(updated);
             beams.push_back(beam);
         }
 
@@ -138,13 +215,16 @@ private:
         const int symmetry = d_format.slot_alphabet(subcarrier.bin)->symmetry();
         // Rotating all subcarriers together changes nothing, so the first one fixes that rotation.
         const int rotations = index == 0 ? symmetry / d_format.symmetry() : symmetry;
+        const gr_complex step = phasor(two_pi / symmetry);
         std::vector<option> options;
+        options.reserve(subcarrier.candidates.size() * rotations);
         for (const subcarrier_gains::candidate& candidate : subcarrier.candidates) {
             const float excess = candidate.residual - subcarrier.candidates[0].residual;
             // The cap lets the neighbours overrule a subcarrier that a spur has spoilt.
             const float cost = std::min(excess * d_blocks / d_noise, 40.0F);
-            for (int rotation = 0; rotation < rotations; ++rotation)
-                options.push_back({candidate.gain * phasor(two_pi * rotation / symmetry), cost});
+            gr_complex gain = candidate.gain;
+            for (int rotation = 0; rotation < rotations; ++rotation, gain *= step)
+                options.push_back({gain, cost});
         }
         return options;
     }
@@ -152,13 +232,12 @@ private:
     std::vector<path> extend(const std::vector<path>& beam,
                              const complex_vector& recent,
                              std::size_t index,
-                             const prediction& guess) const
+                             const prediction& guess)
     {
-        const std::vector<option> options = options_of(index);
+        const std::vector<option>& options = d_options[index];
         const complex_vector& direction = d_subcarriers[index].direction;
-        std::vector<path> longer;
-        longer.reserve(beam.size() * options.size());
-        float bar = FLT_MAX;
+        const float precision = 1 / guess.variance;
+        forecasts ahead;
         for (std::size_t parent = 0; parent < beam.size(); ++parent) {
             gr_complex along = 0;
             float expected_power = 0;
@@ -168,36 +247,37 @@ private:
                 along += expected * std::conj(direction[antenna]);
                 expected_power += std::norm(expected);
             }
-            for (const option& choice : options) {
-                const float miss =
-                    std::norm(choice.gain - along) + expected_power - std::norm(along);
-                const float cost =
-                    beam[parent].cost - beam[0].cost + choice.cost + miss / guess.variance;
-                if (cost < bar || longer.empty())
-                    longer.push_back({std::isfinite(cost) ? cost : FLT_MAX,
-                                      static_cast<int>(parent), choice.gain});
-                bar = std::min(bar, cost + hopeless);
-            }
-            const float passed = beam[parent].cost - beam[0].cost + outlier +
-                                 (expected_power - std::norm(along)) / guess.variance;
-            if (index > 0 && passed < bar)
-                longer.push_back({passed, static_cast<int>(parent), along});
+            ahead.real[parent] = along.real();
+            ahead.imag[parent] = along.imag();
+            ahead.cost[parent] =
+                beam[parent].cost - beam[0].cost + (expected_power - std::norm(along)) * precision;
         }
-        longer.erase(std::remove_if(longer.begin(), longer.end(),
-                                    [bar](const path& each) { return each.cost > bar; }),
-                     longer.end());
-        const auto kept = longer.begin() + static_cast<long>(std::min(beam_width, longer.size()));
-        const auto cheaper = [](const path& a, const path& b) { return a.cost < b.cost; };
-        std::nth_element(longer.begin(), kept - 1, longer.end(), cheaper);
-        std::iter_swap(longer.begin(), std::min_element(longer.begin(), kept, cheaper));
-        return {longer.begin(), kept};
+        std::fill(ahead.cost + beam.size(), ahead.cost + beam_width, FLT_MAX);
+
+        // The last row of costs passes over the subcarrier, which the first must not.
+        d_costs.resize((options.size() + 1) * beam_width);
+        const float least =
+            price(d_costs.data(), ahead, options, precision, index > 0 ? outlier : FLT_MAX);
+        select_cheapest(d_cheapest, d_costs, least);
+        std::vector<path> longer(d_cheapest.size());
+        std::transform(d_cheapest.begin(), d_cheapest.end(), longer.begin(),
+                       [&](std::size_t entry) {
+                           const std::size_t choice = entry / beam_width;
+                           const int parent = static_cast<int>(entry % beam_width);
+                           return path{d_costs[entry], parent,
+                                       choice < options.size()
+                                           ? options[choice].gain
+                                           : gr_complex(ahead.real[parent], ahead.imag[parent])};
+                       });
+        return longer;
     }
 
-    complex_vector remember(const std::vector<path>& beam,
-                            const complex_vector& recent,
-                            const complex_vector& direction) const
+    void remember(complex_vector& updated,
+                  const std::vector<path>& beam,
+                  const complex_vector& recent,
+                  const complex_vector& direction) const
     {
-        complex_vector updated(beam.size() * d_rx * memory);
+        updated.resize(beam.size() * d_rx * memory);
         for (std::size_t index = 0; index < beam.size(); ++index)
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 gr_complex* row = &updated[(index * d_rx + antenna) * memory];
@@ -205,7 +285,6 @@ private:
                 std::copy_n(&recent[(beam[index].parent * d_rx + antenna) * memory], memory - 1,
                             row + 1);
             }
-        return updated;
     }
 
     const block_format& d_format;
@@ -217,6 +296,9 @@ private:
     float d_noise;
     double d_cost = 0;
     std::vector<float> d_variance;
+    std::vector<std::vector<option>> d_options;
+    std::vector<float> d_costs; // [option, parent]
+    std::vector<int> d_cheapest;
 };
 
 alphabet_search_result

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Chen (2008): a periodic gain on the symbols makes the band of the covariance linear in the
 // products of taps, H(k) H(l)^H. Their largest eigenvectors are the channel.
+#include "kernels/core/lanes.h"
 #include "kernels/core/vector_math.h"
 #include "kernels/estimators/covariance.h"
 #include "kernels/estimators/guard.h"
@@ -15,6 +16,33 @@ namespace {
 
 // Bodies whose products are summed in float, in the cache, before they join the sums in double.
 constexpr int batch = 32;
+
+/*!
+ * Sums a conj(b) over rows that lie `stride` apart. It reads and writes up to two lanes past
+ * `count`.
+ */
+BLINDCHAN_DISPATCH void sum_conjugate_products(gr_complex* sum,
+                                               const gr_complex* a,
+                                               const gr_complex* b,
+                                               std::size_t count,
+                                               std::size_t rows,
+                                               std::size_t stride)
+{
+    for (std::size_t i = 0; i < count; i += 2 * lane_width) {
+        lanes with_reals[2] = {};
+        lanes with_imags[2] = {};
+        for (std::size_t at = i; at < i + rows * stride; at += stride)
+            for (std::size_t part = 0; part < 2; ++part) {
+                const lanes x = LANES_AT(a + at + part * lane_width);
+                const lanes y = LANES_AT(b + at + part * lane_width);
+                with_reals[part] += x * REALS(y);
+                with_imags[part] += x * IMAGS(y);
+            }
+        for (std::size_t part = 0; part < 2; ++part)
+            LANES_TO(sum + i + part * lane_width) =
+                with_reals[part] - SWAPPED(with_imags[part]) * minus_plus;
+    }
+}
 
 class periodic : public estimator {
 public:
@@ -34,14 +62,14 @@ public:
                 " values, past the limit of ", most_products, "; ", remedy);
         for (int lag = 0; lag <= max_order(); ++lag)
             d_band.emplace_back(complex_matrix::Zero(length - lag, rx() * rx()));
-        d_bodies.resize(static_cast<std::size_t>(batch) * rx() * length);
-        d_partial.resize(length);
+        d_bodies.resize(static_cast<std::size_t>(batch) * rx() * length + 2 * lane_width);
+        d_partial.resize(length + 2 * lane_width);
     }
 
 private:
     gr_complex* body(int index, int antenna)
     {
-        return &d_bodies[(index * rx() + antenna) * d_partial.size()];
+        return &d_bodies[(index * rx() + antenna) * static_cast<std::size_t>(format().block_len())];
     }
 
     void do_accumulate(const antenna_samples& samples, std::size_t blocks) override
@@ -54,7 +82,7 @@ private:
                 const gr_complex* circular =
                     circular_body(format(), max_order(), samples[r] + block * total, kept);
                 if (circular != kept)
-                    std::copy_n(circular, d_partial.size(), kept);
+                    std::copy_n(circular, format().block_len(), kept);
             }
             if (++d_gathered == batch)
                 flush();
@@ -67,10 +95,9 @@ private:
             const Eigen::Index length = d_band[lag].rows();
             Eigen::Map<Eigen::VectorXcf> partial(d_partial.data(), length);
             for (int pair = 0; pair < rx() * rx(); ++pair) {
-                partial.setZero();
-                for (int index = 0; index < d_gathered; ++index)
-                    add_conjugate_product(partial.data(), body(index, pair / rx()),
-                                          body(index, pair % rx()) + lag, length);
+                sum_conjugate_products(partial.data(), body(0, pair / rx()),
+                                       body(0, pair % rx()) + lag, length, d_gathered,
+                                       body(1, 0) - body(0, 0));
                 d_band[lag].col(pair) += partial.cast<complex_double>();
             }
         }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/receiver/sample_receiver.h"
 
-#include "kernels/core/append.h"
 #include "kernels/receiver/block_receiver.h"
 
 #include <algorithm>
@@ -179,6 +178,31 @@ void sample_receiver::on_lock(const sync_status& timing)
     d_output.on_burst_start(timing);
 }
 
+void sample_receiver::keep_recent(const gr_complex* samples, std::size_t blocks)
+{
+    const std::size_t length = d_equalizer->format().total_len();
+    const std::size_t kept = std::max<std::size_t>(8, recent_samples / length);
+    d_recent.resize(kept * length);
+    for (std::size_t block = blocks - std::min(blocks, kept); block < blocks;) {
+        const std::size_t place = (d_blocks + block) % kept;
+        const std::size_t piece = std::min(blocks - block, kept - place);
+        std::copy_n(samples + block * length, piece * length, &d_recent[place * length]);
+        block += piece;
+    }
+}
+
+std::vector<gr_complex> sample_receiver::recent_blocks() const
+{
+    const std::size_t length = d_equalizer->format().total_len();
+    std::vector<gr_complex> recent = d_recent;
+    if (d_blocks * length <= recent.size())
+        recent.resize(d_blocks * length);
+    else
+        std::rotate(recent.data(), recent.data() + d_blocks * length % recent.size(),
+                    recent.data() + recent.size());
+    return recent;
+}
+
 void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t blocks)
 {
     const antenna_samples& streams = d_shift ? d_shift->undo(aligned, d_blocks, blocks) : aligned;
@@ -189,12 +213,7 @@ void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t bloc
 
 void sample_receiver::equalize(const antenna_samples& streams, std::size_t blocks)
 {
-    const std::size_t length = d_equalizer->format().total_len();
-    const std::size_t kept = std::max<std::size_t>(8, recent_samples / length) * length;
-    if (d_recent.size() >= 8 * kept)
-        d_recent.erase(d_recent.begin(), d_recent.end() - static_cast<std::ptrdiff_t>(kept));
-    append_values(d_recent, streams[0], blocks * length);
-
+    keep_recent(streams[0], blocks);
     d_blocks += blocks;
     d_equalizer->push(streams, blocks, d_output);
     d_output.on_equalized();

@@ -87,7 +87,7 @@ public:
     /*! The latest, with the one in progress. */
     std::vector<burst_status> bursts() const;
     /*! The first stream's samples of the latest blocks. */
-    const std::vector<gr_complex>& recent_blocks() const { return d_recent; }
+    std::vector<gr_complex> recent_blocks() const;
     const synchronizer& timing() const { return d_synchronizer; }
     /*! How many the equalizer has been given. */
     std::uint64_t blocks() const { return d_blocks; }
@@ -95,6 +95,7 @@ public:
     std::uint64_t samples() const { return d_samples; }
 
 private:
+    void keep_recent(const gr_complex* samples, std::size_t blocks);
     void on_lock(const sync_status& timing) override;
     void on_blocks(const antenna_samples& aligned, std::size_t blocks) override;
     void on_loss() override;
@@ -109,7 +110,7 @@ private:
     std::unique_ptr<block_receiver> d_equalizer;
     std::optional<subcarrier_shift> d_shift;
     antenna_samples d_antennas;
-    std::vector<gr_complex> d_recent;
+    std::vector<gr_complex> d_recent;           // a ring, in which block n is at n modulo its size
     std::optional<std::int64_t> d_first_sample; // of the burst in progress
     std::deque<burst_status> d_bursts;
 
