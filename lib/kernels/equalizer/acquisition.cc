@@ -23,8 +23,12 @@ constexpr int short_window(bool is_ofdm)
 }
 // Among many short windows one fits by chance, so it must be 2 dB inside the lock.
 constexpr float short_window_margin = 0.6F;
-// Fewer data blocks than this may be a preamble's, which says nothing of the constellation.
-constexpr int least_blocks_for_constellation = 5;
+// A few blocks may be a preamble's and a header's, and such a mixture fits one of several
+// constellations loosely. So four are too few, and six must be 6 dB inside the lock.
+float margin_for_constellation(int data_blocks)
+{
+    return data_blocks < 5 ? 0 : std::min(1.0F, std::pow(data_blocks / 12.0F, 2.0F));
+}
 
 /*! One window, and the best fit from all starts. */
 class attempt {
@@ -192,8 +196,8 @@ private:
     {
         lock_evidence evidence = fit.evidence;
         evidence.margin *= d_margin;
-        if (d_settings.finds_constellation && fit.data_blocks() < least_blocks_for_constellation)
-            evidence.margin = 0;
+        if (d_settings.finds_constellation)
+            evidence.margin *= margin_for_constellation(fit.data_blocks());
         return evidence;
     }
 
@@ -263,7 +267,7 @@ private:
             search(second, noise);
     }
 
-    // Those on which a tenth of the power arrives that the channel would bring.
+    // Those with noise alone, or a tenth of the power that the channel would bring.
     void add_empty_subcarriers(std::vector<int>& doubtful) const
     {
         const std::size_t bins = d_format.block_len();
@@ -271,7 +275,8 @@ private:
             float spare = 0;
             for (std::size_t index = slot; index < d_best.sums.received.size(); index += bins)
                 spare += d_best.sums.received[index] -
-                         0.1F * d_best.sums.blocks * std::norm(d_best.state.response[index]);
+                         d_best.sums.blocks * (0.1F * std::norm(d_best.state.response[index]) +
+                                               2 * d_best.state.noise[index / bins]);
             if (spare < 0)
                 doubtful.push_back(d_format.carrier_of(slot));
         }

@@ -85,7 +85,9 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
                "; choose a smaller one, or scramble the data";
     case lock_verdict::misfit_slots:
         return format.is_ofdm()
-                   ? "the pilot subcarriers hold no real pilots; check the pilot carriers"
+                   ? "the symbols do not fit " + name +
+                         " on many subcarriers, or the pilots are not real; check the carriers, "
+                         "the pilots and the lengths, or look for interference"
                    : "the symbols do not fit " + name +
                          " at some places in the block; check the real symbols, the precoder and "
                          "the lengths";
@@ -109,26 +111,43 @@ void slot_errors::add(const complex_vector& values, const complex_vector& decisi
 
 bool slot_errors::is_plausible(const std::vector<float>& variances) const
 {
-    // Noise is five deviations below the first term. Complex data have twice a pilot's second one.
-    const float random = d_format.is_ofdm() ? 0.25F : 0.5F * blind_error(d_format);
-    const auto misfits = [&](int slot) {
-        const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
-        const float noise = variances[slot] * (d_format.is_ofdm() ? 0.5F : 1);
-        return d_sums[slot] > noise * (d_blocks + 5 * std::sqrt(d_blocks)) +
-                                  d_blocks * random * amplitude * amplitude;
+    const std::vector<int>& data = d_format.data_slots();
+    const std::vector<int>& pilots = d_format.pilot_slots();
+    // The variances hold what the misfits add, so the better slots tell how much of them is noise.
+    std::vector<float> shares;
+    for (const int slot : data)
+        shares.push_back(d_sums[slot] / (d_blocks * variances[slot]));
+    const auto quartile = shares.begin() + static_cast<std::ptrdiff_t>(shares.size() / 4);
+    std::nth_element(shares.begin(), quartile, shares.end());
+    const float noise = std::min(1.0F, *quartile * (1 + 1 / std::sqrt(d_blocks))) *
+                        (d_blocks + 5 * std::sqrt(d_blocks));
+    // Noise is five deviations below the first term, and the second is half of what chance leaves.
+    const auto misfits = [&](const std::vector<int>& slots, float axes, float chance) {
+        return static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), [&](int slot) {
+            const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
+            return 2 * d_sums[slot] >
+                   axes * noise * variances[slot] + d_blocks * chance * amplitude * amplitude;
+        }));
     };
-    // A tone may spoil one pilot.
-    const std::vector<int>& slots =
-        d_format.is_ofdm() ? d_format.pilot_slots() : d_format.data_slots();
-    const auto count = static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), misfits));
-    return count == 0 || (d_format.is_ofdm() && 2 * count < slots.size());
+    // Tones may spoil a few subcarriers.
+    const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
+    return misfits(data, 2, blind_error(d_format)) <= spared &&
+           2 * misfits(pilots, 1, 0.5F) < std::max<std::size_t>(pilots.size(), 1);
 }
 
 repeat_count::repeat_count(const block_format& format) : d_format(format)
 {
-    for (const int slot : format.data_slots())
-        d_chance += 1.0 / static_cast<double>(format.slot_alphabet(slot)->points().size() *
-                                              format.data_len());
+    // A pilot is decided at whatever level it has, so it never repeats.
+    std::vector<bool> may_be_pilot(format.block_len());
+    for (const int slot : format.scattered_pilot_slots())
+        may_be_pilot[slot] = true;
+    std::copy_if(format.data_slots().begin(), format.data_slots().end(),
+                 std::back_inserter(d_slots), [&](int slot) { return !may_be_pilot[slot]; });
+    if (d_slots.empty())
+        d_slots = format.data_slots();
+    for (const int slot : d_slots)
+        d_chance +=
+            1.0 / static_cast<double>(format.slot_alphabet(slot)->points().size() * d_slots.size());
 }
 
 void repeat_count::add(const complex_vector& decisions)
@@ -144,7 +163,8 @@ void repeat_count::add(const complex_vector& decisions)
         sums.expected += d_chance * static_cast<double>(count);
     };
     complex_vector data;
-    for (const int slot : d_format.data_slots())
+    data.reserve(d_slots.size());
+    for (const int slot : d_slots)
         data.push_back(decisions[slot]);
     for (std::size_t lag = 1; lag <= neighbours && lag < data.size(); ++lag)
         compare(d_within_blocks, data.data(), &data[lag], data.size() - lag);

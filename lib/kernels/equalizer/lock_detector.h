@@ -89,6 +89,7 @@ private:
     };
 
     const block_format& d_format;
+    std::vector<int> d_slots;
     double d_chance = 0;               // that two decisions are equal
     std::deque<complex_vector> d_last; // [block][data symbol]
     float d_symbols = 0;

@@ -126,16 +126,24 @@ public:
     {
         const double spacing = std::pow(format.constellation().min_distance(), 2);
         std::vector<double> snr(d_band.size(), 1e-30);
+        double unexplained = 0; // in units of one block's noise
         for (std::size_t index = 0; index < d_band.size(); ++index)
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 const int place = antenna * d_bins + d_band[index];
                 snr[index] += std::norm(channel.response[place]) / channel.noise[antenna];
                 d_seen[place] /= sums.sent[d_band[index]] + 1e-3F;
+                unexplained += sums.sent[d_band[index]] *
+                               std::norm(d_seen[place] - channel.response[place]) /
+                               channel.noise[antenna];
             }
         d_snr = std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
-        const double floor = model_error * d_snr;
+        // An echo past the guard does not average out. Decisions follow the taps, and hide half of
+        // it.
+        const double excess = unexplained / (d_model.free_bins() * static_cast<float>(d_rx)) - 1.5;
+        const double floor = std::max(model_error * d_snr, 2 * excess / sums.blocks);
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
-            if (const double blur = pi * pi / (snr[index] * spacing); blur < most_blur) {
+            if (const double blur = pi * pi / (snr[index] * spacing);
+                blur < most_blur && 4 * sums.sent[d_band[index]] > sums.blocks) {
                 d_strong.push_back(index);
                 d_weights.push_back(1 /
                                     std::sqrt(std::exp(blur_cost * blur) / sums.blocks + floor));

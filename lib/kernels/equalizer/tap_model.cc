@@ -26,6 +26,12 @@ int tap_model::span() const
     return std::min(d_format.guard_len() + spare_taps, d_format.block_len());
 }
 
+float tap_model::free_bins() const
+{
+    return std::max(1.0F,
+                    d_format.active_bins().size() * (1 - 0.8F * span() / d_format.block_len()));
+}
+
 void tap_model::fit(channel_state& channel, short_channel& taps, const bin_sums& sums)
 {
     d_fit.recentre(taps, d_profile(channel.response));
@@ -37,8 +43,7 @@ void tap_model::fit(channel_state& channel, short_channel& taps, const bin_sums&
 float tap_model::add_residual(channel_state& channel, const bin_sums& sums) const
 {
     const std::size_t bins = sums.sent.size();
-    const float free_bins =
-        std::max(1.0F, d_format.active_bins().size() * (1 - 0.8F * span() / bins));
+
     complex_vector residual(bins);
     float most_trust = 0;
     for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
@@ -49,7 +54,7 @@ float tap_model::add_residual(channel_state& channel, const bin_sums& sums) cons
                             (sums.sent[bin] + 1e-3F);
             found += std::norm(residual[bin]) * sums.sent[bin];
         }
-        const float trust = std::max(0.0F, 1 - free_bins * channel.noise[antenna] / found);
+        const float trust = std::max(0.0F, 1 - free_bins() * channel.noise[antenna] / found);
         most_trust = std::max(most_trust, trust);
         // On its own, a weak subcarrier could settle at another phase than its neighbours.
         for (std::size_t bin = 0; bin < bins; ++bin)

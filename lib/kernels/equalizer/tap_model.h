@@ -21,6 +21,8 @@ public:
 
     /*! How many delays in a row hold the channel. */
     int span() const;
+    /*! How many of the active bins' gains those leave undetermined. */
+    float free_bins() const;
     /*! The power at each cyclic delay of [rx, bin], summed over antennas. */
     std::vector<float> profile(const complex_vector& response) { return d_profile(response); }
 

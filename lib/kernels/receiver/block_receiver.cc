@@ -76,7 +76,11 @@ block_receiver::block_receiver(const block_format& format,
 void block_receiver::begin_burst()
 {
     fire(event::timing_found);
+    // A signal that has long failed is given a first window, and no fresh patience.
+    const int failures = d_progress.failures;
     d_progress = {};
+    d_progress.failures = failures > unthrottled_failures ? failures : 0;
+    d_progress.skipped = 1 << most_doublings;
     d_progress.until_check = d_progress.check_interval = first_check;
     d_doubtful_subcarriers.clear();
     d_output.begin_burst();

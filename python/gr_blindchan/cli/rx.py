@@ -17,6 +17,7 @@ from .rx_annotations import protected_files, write_annotations
 from .rx_chain import Chain
 from .rx_report import (
     distrusted,
+    doubtful_subcarriers,
     in_recording,
     interference_in_recording,
     overall_figures,
@@ -124,6 +125,7 @@ def _report(chain: Chain, source: recording_source, skip: int) -> dict[str, Any]
         "order": refined.order if refined else None,
         "taps": refined.taps if refined else None,
         "bursts": bursts,
+        "doubtful_subcarriers": doubtful_subcarriers(bursts),
         **(chain.transfer.delivery() if chain.transfer else {}),
     }
 

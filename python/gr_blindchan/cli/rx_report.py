@@ -76,6 +76,11 @@ def overall_figures(bursts: list[Burst]) -> dict[str, Any]:
     }
 
 
+def doubtful_subcarriers(bursts: list[Burst]) -> list[int]:
+    locked = (burst for burst in bursts if burst["locked"])
+    return sorted({number for burst in locked for number in burst["doubtful_subcarriers"]})
+
+
 def distrusted(bursts: list[Burst]) -> str:
     """What a user of the symbols must know before they take them all for data, or nothing."""
     unlocked = [burst for burst in bursts if not burst["locked"]]
@@ -88,9 +93,7 @@ def distrusted(bursts: list[Burst]) -> str:
         )
     if other:
         parts.append(f"{other} blocks of locked bursts are not data")
-    if doubtful := {
-        number for burst in bursts if burst["locked"] for number in burst["doubtful_subcarriers"]
-    }:
+    if doubtful := doubtful_subcarriers(bursts):
         parts.append(f"{len(doubtful)} subcarriers are doubtful")
     return ", and ".join(parts) + "; distrust them (--report says which)" if parts else ""
 
