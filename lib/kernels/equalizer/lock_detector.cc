@@ -113,26 +113,29 @@ bool slot_errors::is_plausible(const std::vector<float>& variances) const
 {
     const std::vector<int>& data = d_format.data_slots();
     const std::vector<int>& pilots = d_format.pilot_slots();
+    const float chance = blind_error(d_format);
     // The variances hold what the misfits add, so the better slots tell how much of them is noise.
+    // Faded ones tell nothing, since decisions hide their errors.
     std::vector<float> shares;
     for (const int slot : data)
-        shares.push_back(d_sums[slot] / (d_blocks * variances[slot]));
+        if (variances[slot] < lock_share * chance)
+            shares.push_back(d_sums[slot] / (d_blocks * variances[slot]));
     const auto quartile = shares.begin() + static_cast<std::ptrdiff_t>(shares.size() / 4);
     std::nth_element(shares.begin(), quartile, shares.end());
-    const float noise = std::min(1.0F, *quartile * (1 + 1 / std::sqrt(d_blocks))) *
-                        (d_blocks + 5 * std::sqrt(d_blocks));
-    // Noise is five deviations below the first term, and the second is half of what chance leaves.
-    const auto misfits = [&](const std::vector<int>& slots, float axes, float chance) {
+    const float deviation = 1 / std::sqrt(d_blocks);
+    const float share = shares.empty() ? 1 : std::min(1.0F, *quartile * (1 + deviation));
+
+    // A misfit is twice the noise and five deviations, and would be no lock on its own.
+    const auto misfits = [&](const std::vector<int>& slots, float noise, float least) {
         return static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), [&](int slot) {
             const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
-            return 2 * d_sums[slot] >
-                   axes * noise * variances[slot] + d_blocks * chance * amplitude * amplitude;
+            return d_sums[slot] / d_blocks > std::max((2 + 5 * deviation) * noise * variances[slot], least * amplitude * amplitude);
         }));
     };
-    // Tones may spoil a few subcarriers.
+    // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
-    return misfits(data, 2, blind_error(d_format)) <= spared &&
-           2 * misfits(pilots, 1, 0.5F) < std::max<std::size_t>(pilots.size(), 1);
+    return misfits(data, share, lock_share * chance) <= spared &&
+           2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
 }
 
 repeat_count::repeat_count(const block_format& format) : d_format(format)
