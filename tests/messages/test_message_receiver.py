@@ -160,6 +160,13 @@ def test_a_part_of_the_band_may_be_rotated(code, first, rotation):
     assert contents(waveform, in_noise(np.fft.ifft(spectra)[:, np.arange(-16, 64)])) == [message]
 
 
+def test_a_long_burst_too_noisy_for_a_lock_keeps_its_timing():
+    """It has over 1,000 blocks, and a timing with no lock is given up after 768."""
+    waveform = bc.load_waveform("sc-zp", constellation="bpsk", code="1/2")
+    messages = some_messages(4095)
+    assert contents(waveform, in_noise(*bursts_of(waveform, messages), snr_db=-1)) == messages
+
+
 def test_a_cut_burst_is_counted_and_does_not_hide_the_next():
     long, short = bursts_of(OFDM, [bytes(4000), b"next"])
     receiver = bc.message_receiver(OFDM)

@@ -8,9 +8,6 @@
 namespace gr::blindchan::messages {
 namespace {
 
-// The reader asks the receiver for figures and refits, so it runs between pushes, at fixed places
-// in the input. This many blocks apart, they add little to a message's delay.
-constexpr std::size_t reading_blocks = 8;
 // While it has no lock, the equalizer gives its blocks a window late.
 constexpr std::size_t most_lag_blocks = 512;
 
@@ -40,25 +37,6 @@ burst_receiver::burst_receiver(const block_format& format,
                                    ++d_status.quick_messages;
                                    publish(found, found.alignment.first_block, snr_db);
                                });
-}
-
-void burst_receiver::push(antenna_samples samples, std::size_t count)
-{
-    const std::size_t interval = reading_blocks * d_format.total_len() * d_samples_per_symbol;
-    while (count > 0) {
-        const std::size_t piece =
-            std::min<std::size_t>(count, interval - d_receiver.samples() % interval);
-        d_receiver.push(samples, piece);
-        for (const gr_complex*& row : samples)
-            row += piece;
-        count -= piece;
-        if (d_receiver.samples() % interval != 0)
-            continue;
-        const std::uint64_t earlier_messages = d_status.messages;
-        d_reader.read();
-        if (d_status.messages > earlier_messages)
-            d_receiver.vouch();
-    }
 }
 
 message_status burst_receiver::status() const
@@ -99,6 +77,16 @@ bool burst_receiver::withholds(const antenna_samples& streams, std::size_t block
     if (!d_quick_reader->push(streams, blocks))
         hand_over(*d_quick_reader);
     return true;
+}
+
+void burst_receiver::on_equalized()
+{
+    const std::uint64_t earlier_messages = d_status.messages;
+    d_reader.read();
+    if (d_status.messages > earlier_messages)
+        d_receiver.vouch();
+    if (d_reader.awaits_payload())
+        d_receiver.keep_timing();
 }
 
 void burst_receiver::on_timing_lost()
@@ -162,7 +150,8 @@ std::optional<equalized_blocks> burst_receiver::equalize_again(const known_symbo
                                                                std::size_t blocks)
 {
     const std::uint64_t first = d_first_block + known.first_block;
-    return d_receiver.equalize_again({first, known.blocks, known.symbols}, first, blocks);
+    return d_receiver.equalize_again({first, known.blocks, known.symbols, known.shift}, first,
+                                     blocks);
 }
 
 void burst_receiver::on_damaged()

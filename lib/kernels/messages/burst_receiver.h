@@ -38,7 +38,10 @@ public:
                    const synchronizer::settings& timing,
                    handler output);
 
-    void push(antenna_samples samples, std::size_t count);
+    void push(const antenna_samples& samples, std::size_t count)
+    {
+        d_receiver.push(samples, count);
+    }
     /*! Samples were lost: puts out what is held, and searches anew. */
     void restart() { d_receiver.restart(); }
     /*! The stream has ended: puts out what is held. */
@@ -51,6 +54,7 @@ private:
     void on_burst_start(const sync_status& timing) override;
     void on_aligned(std::size_t blocks) override;
     bool withholds(const antenna_samples& streams, std::size_t blocks) override;
+    void on_equalized() override;
     void on_timing_lost() override;
     void on_noise(const std::vector<float>& variances) override;
     void on_symbols(const antenna_samples& streams, std::size_t blocks) override;

@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/messages/header_search.h"
 
-#include "kernels/core/vector_math.h"
-
-#include <cmath>
 #include <utility>
 
 namespace gr::blindchan::messages {
@@ -63,36 +60,6 @@ std::optional<found_header> header_search::near_at_any_offset(std::int64_t block
                                        : at_each_start({block, 0, shift, per_block}, false))
                 return found;
     return std::nullopt;
-}
-
-burst_alignment header_search::best_rotations(const found_header& found)
-{
-    const std::size_t positions = d_codec.format().data_len();
-    const int symmetry = d_codec.format().constellation().symmetry();
-    complex_vector sent;
-    d_codec.encode_header(found.header, sent);
-    complex_vector correlations(sent.size() / positions);
-    burst_alignment best{found.alignment.first_block, 0, found.alignment.shift};
-    d_held.align(best, correlations.size(), d_aligned);
-    for (std::size_t i = 0; i < sent.size(); ++i)
-        correlations[i / positions] +=
-            d_aligned.weights[i] * d_aligned.values[i] * std::conj(sent[i]);
-    float best_fit = -INFINITY;
-    for (int per_block = 0; per_block < symmetry; ++per_block)
-        for (int rotation = 0; rotation < symmetry; ++rotation) {
-            float fit = 0;
-            int steps = rotation;
-            for (const gr_complex correlation : correlations) {
-                fit += std::real(correlation * phasor(-two_pi * steps / symmetry));
-                steps += per_block;
-            }
-            if (fit > best_fit) {
-                best_fit = fit;
-                best.rotation = rotation;
-                best.rotation_per_block = per_block;
-            }
-        }
-    return best;
 }
 
 } // namespace gr::blindchan::messages

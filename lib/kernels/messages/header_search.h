@@ -25,11 +25,6 @@ public:
     std::optional<found_header> near(std::int64_t block);
     /*! Also at small shifts, and with each CFO that the constellation cannot show. */
     std::optional<found_header> near_at_any_offset(std::int64_t block);
-    /*!
-     * The header's code is so strong that it also decodes a step off, on 8PSK or with real symbols.
-     * This gives the rotations with which its symbols fit best.
-     */
-    burst_alignment best_rotations(const found_header& found);
 
 private:
     std::optional<found_header> at_each_start(const burst_alignment& expected, bool in_parts);

@@ -84,8 +84,10 @@ bool message_reader::equalize_again(const found_header& found)
     const auto held_of = [&](std::size_t count) -> std::size_t {
         return std::min(start + static_cast<std::int64_t>(count), d_held.end()) - first;
     };
+    // On single carrier a shift is a delay, which the channel takes up.
+    const int shift = d_codec.format().is_ofdm() ? found.alignment.shift : 0;
     const known_symbols known{static_cast<std::uint64_t>(first), held_of(d_sent.size() / positions),
-                              &d_sent[(first - start) * positions]};
+                              &d_sent[(first - start) * positions], shift};
     const std::optional<equalized_blocks> again = d_output.equalize_again(known, held_of(blocks));
     if (!again)
         return false;
@@ -102,13 +104,11 @@ bool message_reader::equalize_again(const found_header& found)
 burst_codec::payload_guess message_reader::decode_or_refit(const found_header& found,
                                                            const burst_section& payload)
 {
-    d_held.align(d_search.best_rotations(found), d_codec.layout().blocks(found.header), d_burst);
+    d_held.align(found.alignment, d_codec.layout().blocks(found.header), d_burst);
     burst_codec::payload_guess guess = d_codec.decode_payload(payload, d_burst);
     d_sent.clear();
     d_codec.encode_header(found.header, d_sent);
-    // No channel explains a shift of subcarriers.
-    const bool can_refit = found.alignment.shift == 0 || !d_codec.format().is_ofdm();
-    for (int refit = 0; refit < most_refits && can_refit && !guess.is_sound; ++refit) {
+    for (int refit = 0; refit < most_refits && !guess.is_sound; ++refit) {
         if (refit > 0) {
             d_sent.resize(d_codec.layout().header().blocks * d_codec.format().data_len());
             d_codec.encode_payload(payload, guess.sealed, d_sent);

@@ -31,6 +31,8 @@ public:
     void read();
     /*! The lock has ended. The next blocks are numbered from 0 again. */
     void finish();
+    /*! A header has come, and its burst has not ended. */
+    bool awaits_payload() const { return d_awaited.has_value(); }
     /*! No message that is still to come out begins before this block. */
     std::int64_t oldest_block() const;
     /*! The blocks of the longest burst that can come. */
