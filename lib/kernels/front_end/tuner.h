@@ -5,6 +5,8 @@
 
 #include <gnuradio/blindchan/api.h>
 
+#include <volk/volk_alloc.hh>
+
 #include <cstdint>
 
 namespace gr::blindchan {
@@ -39,17 +41,19 @@ public:
 
 private:
     void shift(const gr_complex* samples, std::size_t count);
+    void end_at(std::int64_t input_sample);
     void resample(std::int64_t input_end, complex_vector& output);
 
     settings d_settings;
-    int d_reach;               //!< input samples that an output reads on either side
-    int d_phases;              //!< of the polyphase filter, for each input sample
-    std::vector<float> d_taps; //!< [phase, tap], each twice: for I and for Q
-    double d_cycles = 0;       //!< the oscillator's phase
-    complex_vector d_shifted;
-    std::int64_t d_first_shifted; //!< the input sample that d_shifted starts with
+    int d_reach;                //!< input samples that an output reads on either side
+    int d_phases;               //!< of the polyphase filter, for each input sample
+    volk::vector<float> d_taps; //!< [phase, tap]
+    double d_cycles = 0;        //!< the oscillator's phase
+    std::vector<float> d_real;  //!< the shifted input, with I and Q apart so that they share taps
+    std::vector<float> d_imag;
+    std::int64_t d_first_shifted; //!< the input sample that those start with
     std::int64_t d_taken = 0;
-    std::uint64_t d_made = 0;
+    std::int64_t d_made = 0;
 };
 
 } // namespace gr::blindchan

@@ -14,6 +14,7 @@ py::array tune(const tuner::settings& chosen, const complex_array& samples)
     {
         const py::gil_scoped_release unlocked;
         const tuner fresh(chosen);
+        output.reserve(rows.size() * (fresh.output_at(count) + 1));
         for (const gr_complex* row : rows) {
             tuner kernel = fresh;
             kernel.push(row, count, output);
