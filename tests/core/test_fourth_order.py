@@ -30,7 +30,13 @@ def step(spectra, response):
     """The input's fourth-order cross-cumulant with the output, slot by slot."""
     z = equalize(spectra, response)
     power, square = np.mean(abs(z) ** 2, axis=0), np.mean(z**2, axis=0)
-    kernel = ((2 * power - abs(z) ** 2) * z + square * z.conj()) / np.maximum(power, 1) ** 2
+    square *= np.maximum(0, 1 - 6 * power**2 / len(z) / abs(square) ** 2)
+    median = np.sort(power)[len(power) // 2]
+    chance = 4.5 * power * median / len(z)
+    doubt = chance / np.maximum((power - median) ** 2, chance)
+    power = power + (np.average(power, weights=doubt) - power) * doubt
+    damped = power * (1 + 1 / len(z))
+    kernel = ((2 * damped - abs(z) ** 2) * z + square * z.conj()) / np.maximum(power, 1) ** 2
     cumulant = np.sum(spectra * np.fft.fft(kernel)[:, None].conj(), axis=0)
     return cumulant / np.linalg.norm(cumulant)
 

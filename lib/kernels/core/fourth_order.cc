@@ -11,11 +11,57 @@
 namespace gr::blindchan {
 namespace {
 
+// With so few blocks, a bin's power scatters by a quarter or more: more than it differs from its
+// neighbours'.
+constexpr int few_blocks = 16;
+// Of |z|^2 at unit power, halfway from PSK's to that of the noise-like input.
+constexpr float power_variance = 0.5F;
+
 struct slot_moments {
     std::vector<float> power;  // E |z|^2
     complex_vector square;     // E z^2
     std::vector<float> weight; // keeps a strong slot from outvoting the rest
 };
+
+// The share of a measured deviation that counts, by how far its power stands out from chance's.
+float credit(float deviation, float chance)
+{
+    return deviation > chance ? 1 - chance / deviation : 0;
+}
+
+// Most slots have one power and no square, which few blocks hide. Three and two sigma show those
+// that differ. The powers keep their sum, on which the steps' convergence depends.
+void shrink(slot_moments& moments, int blocks)
+{
+    std::vector<float> sorted = moments.power;
+    const auto median = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() / 2);
+    std::nth_element(sorted.begin(), median, sorted.end());
+    const float share = 1.0F / static_cast<float>(blocks);
+    std::vector<float> credits;
+    float sum = 0;
+    float count = FLT_MIN;
+    for (const float power : moments.power) {
+        credits.push_back(
+            credit(std::norm(power - *median), 9 * power_variance * power * *median * share));
+        sum += (1 - credits.back()) * power;
+        count += 1 - credits.back();
+    }
+    for (std::size_t slot = 0; slot < credits.size(); ++slot) {
+        float& power = moments.power[slot];
+        moments.square[slot] *= credit(std::norm(moments.square[slot]),
+                                       4 * (1 + power_variance) * power * power * share);
+        power = sum / count + (power - sum / count) * credits[slot];
+        moments.weight.push_back(1 / std::norm(std::max(power, 1.0F)));
+        power *= 1 + share; // damps the steps, which are noisy on few blocks
+    }
+}
+
+void smooth_circularly(float* values, int count)
+{
+    const std::vector<float> rough(values, values + count);
+    for (int i = 0; i < count; ++i)
+        values[i] = (rough[(i + count - 1) % count] + 2 * rough[i] + rough[(i + 1) % count]) / 4;
+}
 
 // Correlating the input with this gives its fourth-order cross-cumulant with the output.
 BLINDCHAN_DISPATCH void cumulant_kernel(gr_complex* symbols, const slot_moments& moments)
@@ -49,6 +95,9 @@ public:
     {
         for (int block = 0; block < spectra.blocks; ++block)
             add_power(d_power.data(), spectra.at(block), d_power.size());
+        for (std::size_t first = 0; first < d_power.size() && spectra.blocks <= few_blocks;
+             first += d_bins)
+            smooth_circularly(&d_power[first], d_bins);
         const float mean = std::accumulate(d_power.begin(), d_power.end(), FLT_MIN) / d_bins;
         d_unit = 1 / std::sqrt(mean);
         for (std::size_t i = 0; i < d_power.size(); ++i) {
@@ -102,10 +151,10 @@ public:
         scale(weights.data(), weights.data(), gain, weights.size());
         scale(d_symbols.at(0), d_symbols.at(0), gain, d_symbols.values.size());
         for (int slot = 0; slot < d_bins; ++slot) {
+            moments.power[slot] /= mean;
             moments.square[slot] /= mean;
-            const float power = std::max(moments.power[slot] /= mean, 1.0F);
-            moments.weight.push_back(1 / (power * power));
         }
+        shrink(moments, d_spectra.blocks);
         return moments;
     }
 
