@@ -153,3 +153,34 @@ def test_pluto_carrier_leak_between_bursts_is_no_block():
     starts, counts = extents(locks)
     assert counts.tolist() == [24] * 4
     assert np.diff(starts) == pytest.approx([2500] * 3, abs=1)
+
+
+@pytest.mark.parametrize("name", ["sc-real", "sc-precoded", "sc-zp"])
+def test_eight_blocks_of_single_carrier_show_their_cfo(name):
+    scene = RoomBursts(name, 3, 100, (8, 8), snr_db=12)
+    outcomes = scene.outcomes(scene.synchronizer().synchronize(scene.samples))
+    assert sum(is_tuned for _, is_tuned in outcomes) >= 98
+
+
+@pytest.mark.parametrize("name", ["ofdm-zp", "sc-real", "sc-precoded"])
+@pytest.mark.parametrize(("guard_len", "word"), [(15, "longer"), (17, "shorter")])
+def test_every_run_of_a_stream_with_another_period_is_named(name, guard_len, word):
+    link = Link(name, 1, 100)
+    samples = link.receive(snr_db=18, frequency=0.003, before=300, after=300)
+    link.fmt = link.fmt.replace(guard_len=guard_len)
+    locks = link.synchronizer().synchronize(samples)
+    assert locks
+    assert all(f"blocks are {word} than" in status["band_mismatch"] for _, status in locks)
+
+
+def test_headers_do_not_pull_the_cfo_of_a_short_qam_burst():
+    rng, fmt = np.random.default_rng(0), bc.load_waveform("wifi-legacy").format
+    for _ in range(20):
+        header, payload = (
+            signals.random_symbols(rng, fmt.replace(constellation=name), count)
+            for name, count in [("bpsk", 3), ("qam16", 12)]
+        )
+        sent = signals.modulate(rng, fmt, np.vstack([header, payload]))
+        samples = broadcasts.record(rng, sent, ECHOES, 0.0005, frequency=0.11 / 64)
+        ((_, status),) = bc.synchronizer(fmt).synchronize(samples)
+        assert status["frequency_offset"] * 64 == pytest.approx(0.11, abs=0.002)

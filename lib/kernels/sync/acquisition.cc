@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/acquisition.h"
 
-#include "kernels/core/require.h"
 #include "kernels/sync/timing_trend.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan::sync {
 namespace {
@@ -18,6 +18,20 @@ constexpr double proof_of_burst = 40;
 constexpr double burst_significance = 10;
 // What a profile needs to tell the timing to a fraction of the guard.
 constexpr double reading_significance = 60;
+// A guard that drifts by less than this share of its length looks as if it stood still.
+constexpr double negligible_drift = 1.0 / 32;
+
+void read_sco(segment& signal, const timing_trend& trend, const sync_plan& plan)
+{
+    if (timing_loop::is_significant(trend.sco, trend.sco_variance)) {
+        signal.start.sco = std::clamp(trend.sco, -max_clock_offset, max_clock_offset);
+        signal.start.position -= signal.start.sco * signal.blocks * plan.total / 2;
+        signal.sco_variance = trend.sco_variance;
+    } else {
+        signal.sco_variance =
+            std::min(signal.sco_variance, trend.sco_variance + trend.sco * trend.sco);
+    }
+}
 
 } // namespace
 
@@ -26,7 +40,12 @@ acquisition::acquisition(const sync_plan& plan,
                          aligned_blocks& view,
                          edge_finder& edges,
                          offset_finder& offsets)
-    : d_plan(plan), d_store(store), d_view(view), d_edges(edges), d_offsets(offsets)
+    : d_plan(plan),
+      d_store(store),
+      d_view(view),
+      d_edges(edges),
+      d_offsets(offsets),
+      d_period(plan, view)
 {
 }
 
@@ -38,44 +57,21 @@ bool acquisition::is_proven(const burst& seen, double significance)
     return std::accumulate(evidence, evidence + seen.signal.blocks, 0.0) >= proof_of_burst;
 }
 
-// Moves the blocks by whole samples so that the channel is centred, and renders them there.
-void acquisition::centre(burst& seen)
+// Fits the guard to the blocks as they are rendered, and moves them by whole samples so that the
+// channel is centred. They are rendered anew there if that is more than `slack` samples away.
+void acquisition::centre(burst& seen, guard_profile& fold, double slack)
 {
-    const auto refit = [&] {
-        d_view.render(seen.signal);
-        seen.guard = d_view.fold(0, seen.signal.blocks).fit(seen.guard.correlation_len);
-    };
-    refit();
+    seen.guard = fold.fit(seen.guard.correlation_len);
     double& position = seen.signal.start.position;
     const double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
-    const double centred = std::max(std::round(position + late), seen.earliest);
-    if (centred == position)
-        return;
-    position = centred;
-    refit();
-}
-
-// With a block or guard length that is a little wrong, the guard slides through the blocks, and a
-// stream falls into short runs that each look like a burst. After one that shows it plainly,
-// it is enough that the next follows at once, and further along.
-std::string acquisition::period_mismatch(const burst& seen)
-{
-    constexpr int parts = 6;
-    const int blocks = seen.signal.blocks;
-    const timing_trend trend(d_plan, d_view, std::max(1, blocks / parts),
-                             seen.guard.correlation_len);
-    const double slide = std::abs(trend.sco) * static_cast<double>(d_plan.samples(blocks));
-    const double step = seen.signal.start.position - d_sliding_end;
-    if (std::abs(trend.sco) > 5 * max_clock_offset && slide > d_plan.guard / 4.0 &&
-        timing_loop::is_significant(trend.sco, trend.sco_variance))
-        d_sliding_sco = trend.sco;
-    else if (step > static_cast<double>(d_plan.samples(min_run_blocks)) || blocks > group_blocks ||
-             std::remainder(step, d_plan.total) * d_sliding_sco <= 0)
-        return "";
-    d_sliding_end = seen.signal.start.position + static_cast<double>(d_plan.samples(blocks));
-    return concatenate("the blocks are ", d_sliding_sco > 0 ? "longer" : "shorter", " than ",
-                       d_plan.total,
-                       " samples; check the block length, the guard length and the sample rate");
+    const double shift = std::max(std::round(position + late), seen.earliest) - position;
+    position += shift;
+    if (std::abs(shift) <= slack && shift == std::round(shift)) {
+        seen.guard = seen.guard.moved(static_cast<int>(shift), seen.guard.power);
+    } else {
+        d_view.render(seen.signal);
+        seen.guard = d_view.fold(0, seen.signal.blocks).fit(seen.guard.correlation_len);
+    }
 }
 
 // The guard gives a start, from the blocks as they are rendered, and the symbols the rest.
@@ -87,15 +83,9 @@ offset_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
         signal.start.frequency = guard.cfo / d_plan.body;
         signal.cfo_variance = guard.cfo_variance / d_plan.body / d_plan.body;
     }
-    const timing_trend trend(d_plan, d_view, reading_blocks, guard.correlation_len);
-    if (timing_loop::is_significant(trend.sco, trend.sco_variance)) {
-        signal.start.sco = std::clamp(trend.sco, -max_clock_offset, max_clock_offset);
-        signal.start.position -= signal.start.sco * signal.blocks * d_plan.total / 2;
-        signal.sco_variance = trend.sco_variance;
-    } else {
-        signal.sco_variance =
-            std::min(signal.sco_variance, trend.sco_variance + trend.sco * trend.sco);
-    }
+    if (signal.blocks >= timing_trend::least_parts * reading_blocks)
+        read_sco(signal, timing_trend(d_plan, d_view, reading_blocks, guard.correlation_len),
+                 d_plan);
     offset_verdict verdict = d_offsets.acquire(signal, guard);
     // Resampling for nothing costs little, unless the signal fills the band.
     const double variance = signal.sco_variance / (d_plan.fills_band() ? 1 : 3);
@@ -183,16 +173,6 @@ std::optional<lock_start> acquisition::measure(burst seen)
     segment& signal = seen.signal;
     const bool is_whole = seen.has_ended && signal.blocks <= d_plan.window;
     signal.blocks = std::min(signal.blocks, d_plan.window);
-    d_view.render(signal);
-    seen.guard.correlation_len = d_view.correlation_len(0, signal.blocks);
-    const double significance =
-        d_view.fold(0, signal.blocks).significance() / seen.guard.correlation_len;
-    if (!is_proven(seen, significance))
-        return {};
-    const int reading_blocks =
-        std::clamp(static_cast<int>(signal.blocks * reading_significance / significance),
-                   group_blocks, d_plan.window);
-
     dc_iq_estimator estimator(d_plan.format, d_plan.total, d_plan.rx);
     d_view.show(estimator, signal.start.position, signal.blocks);
     if (is_whole)
@@ -201,22 +181,57 @@ std::optional<lock_start> acquisition::measure(burst seen)
     first_guess.update(0);
     signal.corrections = first_guess.corrections();
 
-    centre(seen);
-    const std::string wrong_period = is_whole && !seen.ends_in_silence ? period_mismatch(seen) : "";
+    d_view.render(signal);
+    seen.guard.correlation_len = d_view.correlation_len(0, signal.blocks);
+    guard_profile& fold = d_view.fold(0, signal.blocks);
+    const double significance = fold.significance() / seen.guard.correlation_len;
+    if (!is_proven(seen, significance))
+        return {};
+    const int reading_blocks =
+        std::clamp(static_cast<int>(signal.blocks * reading_significance / significance),
+                   group_blocks, d_plan.window);
+
+    centre(seen, fold, d_plan.guard / 4.0);
+    const double centred = signal.start.position;
     offset_verdict verdict = find_offsets(seen, reading_blocks);
-    if (!wrong_period.empty())
-        verdict.band_mismatch = wrong_period;
+    if (std::string wrong = is_whole ? d_period.mismatch(seen) : ""; !wrong.empty())
+        verdict.band_mismatch = std::move(wrong);
     offer_guard_dc(estimator, seen);
     estimator.update(std::abs(signal.start.frequency) * signal.blocks * d_plan.total);
     signal.corrections = estimator.corrections();
-    centre(seen);
-    const timing_trend held(d_plan, d_view, reading_blocks, seen.guard.correlation_len);
-    d_edges.revise(seen);
+
+    const double drift = signal.start.sco * static_cast<double>(d_plan.samples(signal.blocks));
+    const bool is_settled = is_whole && seen.ends_in_silence && !d_plan.is_narrow() &&
+                            std::abs(drift) < negligible_drift * d_plan.guard;
+    const timing_start timing =
+        is_settled ? revise_short(seen, centred) : revise_long(seen, reading_blocks);
     if (signal.blocks < min_run_blocks)
         return {};
-    const timing_start timing{signal.start.sco, signal.sco_variance + held.fading_variance,
-                              held.centre, held.centre_variance, reading_blocks};
     return lock_start{seen, verdict, timing, estimator};
+}
+
+// A short burst's guard is known already, and needs no resampling to find its edges.
+timing_start acquisition::revise_short(burst& seen, double centred)
+{
+    alignment& start = seen.signal.start;
+    const double sco = std::exchange(start.sco, 0);
+    start.position = centred;
+    if (d_plan.is_cp)
+        seen.guard.cfo = std::remainder(seen.guard.cfo - start.frequency * d_plan.body, 1);
+    d_edges.revise(seen);
+    start.sco = sco;
+    return {sco, seen.signal.sco_variance, seen.guard.centre, 0, group_blocks};
+}
+
+timing_start acquisition::revise_long(burst& seen, int reading_blocks)
+{
+    const segment& signal = seen.signal;
+    d_view.render(signal);
+    centre(seen, d_view.fold(0, signal.blocks), 0);
+    const timing_trend held(d_plan, d_view, reading_blocks, seen.guard.correlation_len);
+    d_edges.revise(seen);
+    return {signal.start.sco, signal.sco_variance + held.fading_variance, held.centre,
+            held.centre_variance, reading_blocks};
 }
 
 } // namespace gr::blindchan::sync

@@ -3,6 +3,7 @@
 
 #include "kernels/sync/edge_finder.h"
 #include "kernels/sync/offset_finder.h"
+#include "kernels/sync/period_check.h"
 #include "kernels/sync/timing_loop.h"
 
 namespace gr::blindchan::sync {
@@ -30,8 +31,9 @@ public:
 private:
     std::optional<lock_start> measure(burst seen);
     bool is_proven(const burst& seen, double significance);
-    std::string period_mismatch(const burst& seen);
-    void centre(burst& seen);
+    void centre(burst& seen, guard_profile& fold, double slack);
+    timing_start revise_short(burst& seen, double centred);
+    timing_start revise_long(burst& seen, int reading_blocks);
     offset_verdict find_offsets(burst& seen, int reading_blocks);
     void offer_gap_dc(dc_iq_estimator& estimator, const burst& seen) const;
     void offer_guard_dc(dc_iq_estimator& estimator, const burst& seen) const;
@@ -41,8 +43,7 @@ private:
     aligned_blocks& d_view;
     edge_finder& d_edges;
     offset_finder& d_offsets;
-    double d_sliding_sco = 0; // of the last run with a wrong period
-    double d_sliding_end = 0;
+    period_check d_period;
 };
 
 } // namespace gr::blindchan::sync

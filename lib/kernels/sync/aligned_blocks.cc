@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/aligned_blocks.h"
 
+#include <numeric>
+
 namespace gr::blindchan::sync {
 namespace {
 
@@ -23,7 +25,8 @@ aligned_blocks::aligned_blocks(const sync_plan& plan, const sample_store& store)
       d_corrector(plan),
       d_profile(plan),
       d_test(plan),
-      d_from(plan.rx)
+      d_from(plan.rx),
+      d_powers(plan.total)
 {
 }
 
@@ -54,6 +57,11 @@ void aligned_blocks::add_normalized_to(guard_profile& profile) const
     profile.add_normalized(d_rows, d_plan.total, d_blocks);
 }
 
+void aligned_blocks::add_normalized_to(guard_profile& profile, std::int64_t offset) const
+{
+    profile.add_normalized(d_rows, d_plan.total + offset, 1);
+}
+
 guard_profile& aligned_blocks::fold(int first, int count)
 {
     d_profile.clear();
@@ -69,13 +77,13 @@ double aligned_blocks::correlation_len(int first, int count)
 // Per sample and antenna, over the block's quietest window of that length.
 double aligned_blocks::least_power(int block, int window)
 {
-    const antenna_samples& rows = from(block);
-    double least = std::numeric_limits<double>::infinity();
-    const int step = std::max(1, window / 8);
-    for (int first = 0; first + window <= d_plan.total; first += step) {
-        double sum = 0;
-        for (const gr_complex* row : rows)
-            sum += energy(row + first, window);
+    std::fill(d_powers.begin(), d_powers.end(), 0);
+    for (const gr_complex* row : from(block))
+        add_power(d_powers.data(), row, d_plan.total);
+    double sum = std::accumulate(d_powers.begin(), d_powers.begin() + window, 0.0);
+    double least = sum;
+    for (int next = window; next < d_plan.total; ++next) {
+        sum += double{d_powers[next]} - d_powers[next - window];
         least = std::min(least, sum);
     }
     return least / (window * d_plan.rx);
@@ -89,7 +97,7 @@ void aligned_blocks::mark_gaps(const guard_fit& expected, direction order)
     const auto block_at = [&](int index) {
         return order == direction::forward ? index : d_blocks - 1 - index;
     };
-    const int window = std::max(d_plan.guard, least_window);
+    const int window = std::min(std::max(d_plan.guard, least_window), d_plan.total);
     const int half = (d_plan.total + 1) / 2; // an impulse raises only one half
     for (int index = 0; index + 1 < d_blocks; ++index) {
         if (d_evidence[index] >= doubt || (index > 0 && d_evidence[index - 1] == silence))

@@ -31,12 +31,16 @@ public:
 
     void add_to(guard_profile& profile, int first, int count) const;
     void add_normalized_to(guard_profile& profile) const;
+    /*! One block, which starts so many samples after the first. */
+    void add_normalized_to(guard_profile& profile, std::int64_t offset) const;
     /*! The profile holds until the next call. */
     guard_profile& fold(int first, int count);
     double correlation_len(int first, int count);
     /*! Each block's evidence that it has this guard, in the order in which a run would take them.
      */
     double* weigh(const guard_fit& expected, direction order = direction::forward);
+    /*! Whether the guard that was last expected lets nearly every block pass clearly. */
+    bool was_decisive() const { return d_test.is_decisive(); }
     /*! A quicker test, which most blocks of a good signal need no more than. */
     bool passes_all(const guard_fit& expected);
 
@@ -71,6 +75,7 @@ private:
     block_test d_test;
     antenna_samples d_rows;
     antenna_samples d_from;
+    std::vector<float> d_powers; // of one block
     std::vector<double> d_evidence;
     std::int64_t d_known = 0;
     int d_blocks = 0;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/block_test.h"
 
+#include "kernels/core/lanes.h"
+
 #include <algorithm>
 
 namespace gr::blindchan::sync {
@@ -19,6 +21,34 @@ constexpr double least_zp_ratio = 0.05;
 constexpr double negligible = 1e-3;
 // Blocks of the signal are seldom 10 dB below its level, so those get a second look.
 constexpr double weak = 0.1;
+
+// The energy of both, and the sum of late conj(early).
+BLINDCHAN_DISPATCH void
+compare_pairs(float* sums, const float* early, const float* late, std::ptrdiff_t count)
+{
+    lanes both = {};
+    lanes direct = {};
+    lanes crossed = {};
+    std::ptrdiff_t i = 0;
+    for (constexpr std::ptrdiff_t width = lane_width; i + width <= count; i += width) {
+        const lanes a = LANES_AT(early + 2 * i);
+        const lanes b = LANES_AT(late + 2 * i);
+        both += a * a + b * b;
+        direct += a * b;
+        crossed += SWAPPED(a) * b;
+    }
+    crossed *= minus_plus;
+    float power = LANE_SUM(both), real = LANE_SUM(direct), imag = LANE_SUM(crossed);
+    for (; i < count; ++i) {
+        const float a = early[2 * i], b = early[2 * i + 1], c = late[2 * i], d = late[2 * i + 1];
+        power += a * a + b * b + c * c + d * d;
+        real += c * a + d * b;
+        imag += d * a - c * b;
+    }
+    sums[0] = power;
+    sums[1] = real;
+    sums[2] = imag;
+}
 
 } // namespace
 
@@ -45,11 +75,13 @@ block_test::measure(const antenna_samples& rows, std::int64_t start, int place, 
     double halves[2] = {};
     for (const gr_complex* row : rows) {
         const gr_complex* early = row + start + place;
-        guard += energy(early, width);
         if (d_plan.is_cp) {
-            guard += energy(early + d_plan.body, width);
-            common += (correlate(early + d_plan.body, early, width) * d_back).real();
+            float sums[3];
+            compare_pairs(sums, as_floats(early), as_floats(early + d_plan.body), width);
+            guard += sums[0];
+            common += sums[1] * d_back.real() - sums[2] * d_back.imag();
         } else {
+            guard += energy(early, width);
             halves[0] += energy(row + start + d_body_first, half);
             halves[1] += energy(row + start + d_body_first + half, half);
         }
@@ -67,8 +99,8 @@ double block_test::log_likelihood_ratio(energies powers, int width) const
     const int others = d_plan.is_cp ? width : d_plan.body / 2;
     const double quiet = width * (powers.quiet + negligible * d_loud);
     const double loud = others * (powers.loud + negligible * d_loud);
-    const double ratio = -width * d_log_ratio -
-                         (width + others) * std::log((quiet / d_ratio + loud) / (quiet + loud));
+    const auto excess = static_cast<float>((quiet / d_ratio + loud) / (quiet + loud));
+    const double ratio = -width * d_log_ratio - (width + others) * double{std::log(excess)};
     return std::clamp(ratio / d_correlation_len, -most_against, most_for);
 }
 

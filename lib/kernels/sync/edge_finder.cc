@@ -76,7 +76,8 @@ bool edge_finder::step(burst& seen)
 {
     seen.horizon += static_cast<double>(d_plan.samples(step_blocks));
     const block_run run = extend_forward(seen, false);
-    if (run.end > 0) {
+    // A clear guard is known well enough from one group of blocks.
+    if (run.end > 0 && (d_profile.blocks() < group_blocks || !d_view.was_decisive())) {
         d_view.add_to(d_profile, 0, run.end);
         seen.guard = d_profile.fit(seen.guard.correlation_len);
     }

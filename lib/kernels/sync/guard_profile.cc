@@ -14,18 +14,24 @@ constexpr double deepest = 1e-5;
 // A deeper dip than this tells a block no more surely, but a wider one does.
 constexpr double deep_enough = 0.03;
 
+BLINDCHAN_DISPATCH int count_steps(const float* values, std::size_t count)
+{
+    int steps = 0;
+#pragma omp simd reduction(+ : steps)
+    for (std::size_t i = 1; i < count; ++i)
+        steps += static_cast<int>(values[2 * i] != values[2 * i - 2]) |
+                 static_cast<int>(values[2 * i + 1] != values[2 * i - 1]);
+    return steps;
+}
+
 // Noise below a converter's last bit is mostly one value, and its few steps are all that counts:
 // its power scatters as that of 2 / share Gaussian samples does. Data repeats values, too, but
 // less.
 double sparseness_of(const antenna_samples& rows, std::size_t count)
 {
-    std::size_t steps = 1;
-    for (const gr_complex* row : rows) {
-        std::size_t own = 0;
-        for (std::size_t i = 1; i < count; ++i)
-            own += row[i] != row[i - 1] ? 1 : 0;
-        steps = std::max(steps, own);
-    }
+    int steps = 1;
+    for (const gr_complex* row : rows)
+        steps = std::max(steps, count_steps(as_floats(row), count));
     return std::max(1.0, 2 * static_cast<double>(count) / static_cast<double>(steps) - 2.5);
 }
 
@@ -81,11 +87,15 @@ guard_profile::guard_profile(const sync_plan& plan)
 std::vector<float>
 guard_profile::energies(const antenna_samples& rows, std::size_t offset, int blocks) const
 {
-    std::vector<float> sums(blocks);
+    std::vector<float> sums(blocks + 1);
     for (const gr_complex* row : rows) {
         for (int block = 0; block < blocks; ++block)
-            sums[block] += energy(row + offset + d_plan.samples(block), d_plan.profile_span(1));
+            sums[block] += energy(row + offset + d_plan.samples(block), d_plan.total);
+        sums[blocks] += energy(row + offset + d_plan.samples(blocks), d_plan.profile_span(0));
     }
+    for (int block = 0; block < blocks && d_plan.is_cp; ++block)
+        sums[block] += sums[block + 1];
+    sums.pop_back();
     return sums;
 }
 
@@ -223,14 +233,19 @@ void guard_profile::choose_window(guard_fit& found, int lowest) const
     }
 }
 
-void guard_profile::measure_levels(guard_fit& found, int guard_first, double scatter)
+// The median away from the guard. Smoothed places count as one.
+double guard_profile::plateau_beside(int guard_first)
 {
-    for (int place = 0; place < d_plan.body; ++place)
-        d_scratch[place] = d_leakage[wrapped(guard_first + d_plan.guard + place)];
-    const auto middle = d_scratch.begin() + d_plan.body / 2;
-    std::nth_element(d_scratch.begin(), middle, d_scratch.begin() + d_plan.body);
-    found.plateau = *middle;
+    const int count = std::max(1, d_plan.body / smoothing());
+    for (int index = 0; index < count; ++index)
+        d_scratch[index] = d_leakage[wrapped(guard_first + d_plan.guard + index * smoothing())];
+    const auto middle = d_scratch.begin() + count / 2;
+    std::nth_element(d_scratch.begin(), middle, d_scratch.begin() + count);
+    return *middle;
+}
 
+void guard_profile::measure_floor(guard_fit& found, int guard_first, double scatter) const
+{
     int lowest = guard_first;
     for (int place = guard_first; place < guard_first + d_plan.guard; ++place)
         lowest = d_leakage[wrapped(place)] < d_leakage[wrapped(lowest)] ? place : lowest;
@@ -300,13 +315,14 @@ guard_fit guard_profile::fit(double correlation_len)
     found.correlation_len = correlation_len;
     found.power = std::max(mean_power() / (d_blocks * d_plan.rx), 1e-60);
     found.cfo = d_plan.is_cp ? std::arg(guard.excess) / two_pi : 0;
-    if (d_plan.is_cp) {
-        find_leakage(found.cfo);
-        measure_levels(found, guard.first, scatter);
-        measure_cfo(found, correlation_len);
-    }
     find_leakage(found.cfo);
-    measure_levels(found, guard.first, scatter);
+    found.plateau = plateau_beside(guard.first);
+    measure_floor(found, guard.first, scatter);
+    if (d_plan.is_cp) {
+        measure_cfo(found, correlation_len);
+        find_leakage(found.cfo);
+        measure_floor(found, guard.first, scatter);
+    }
     locate(found, scatter);
     found.centroid_variance *= d_plan.oversampling;
     return found;
@@ -315,7 +331,8 @@ guard_fit guard_profile::fit(double correlation_len)
 double correlation_len_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count)
 {
     // So many samples give it to a few percent.
-    count = std::min<std::size_t>(count, std::max(2560, 8 * plan.guard));
+    count = std::min<std::size_t>(
+        count, std::max(8 * plan.guard, static_cast<int>(1024 / std::max(plan.bandwidth, 0.4))));
     const std::size_t length = count - plan.guard;
     const auto correlation = [&](int lag) {
         std::complex<double> sum = 0;

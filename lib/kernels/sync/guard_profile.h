@@ -60,7 +60,8 @@ private:
     peak strongest_guard() const;
     double mean_power() const;
     void find_leakage(double cfo);
-    void measure_levels(guard_fit& found, int guard_first, double scatter);
+    double plateau_beside(int guard_first);
+    void measure_floor(guard_fit& found, int guard_first, double scatter) const;
     void choose_window(guard_fit& found, int lowest) const;
     void measure_cfo(guard_fit& found, double correlation_len) const;
     void locate(guard_fit& found, double scatter) const;

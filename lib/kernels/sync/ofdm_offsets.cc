@@ -214,7 +214,12 @@ private:
         const double error = found.rate / d_gain;
         if (std::abs(found.rate) > 0.25 && error * error > 16 * signal.cfo_variance)
             return false;
-        signal.start.frequency += error;
+        // On a short burst of QAM the prefix is the more exact. DC and echoes make it seem surer
+        // than it is, by up to a factor of two.
+        const double own_variance = found.rate_variance / (d_gain * d_gain);
+        const bool is_weighed = std::isfinite(own_variance) && std::isfinite(signal.cfo_variance);
+        signal.start.frequency +=
+            is_weighed ? error / (1 + own_variance / (4 * signal.cfo_variance)) : error;
         correct_sco(d_plan, signal, -found.slope / d_gain,
                     found.slope_variance / (d_gain * d_gain));
         return found.is_found();

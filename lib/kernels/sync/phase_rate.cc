@@ -12,9 +12,13 @@ constexpr int max_batch = 8;
 
 complex_vector derotation(const phase_rate& known, const std::vector<double>& places, int blocks)
 {
-    complex_vector phasors(places.size());
-    for (std::size_t j = 0; j < places.size(); ++j)
-        phasors[j] = phasor(-two_pi * blocks * (known.rate + known.slope * places[j]));
+    const auto phasor_at = [&](double place) {
+        const double cycles = blocks * (known.rate + known.slope * place);
+        return std::polar(1.0F, static_cast<float>(-two_pi * (cycles - std::rint(cycles))));
+    };
+    complex_vector phasors(places.size(), phasor_at(0));
+    if (known.slope != 0)
+        std::transform(places.begin(), places.end(), phasors.begin(), phasor_at);
     return phasors;
 }
 
@@ -103,9 +107,9 @@ void refine_slope(phase_rate& fit,
         complex_vector left(columns);
         for (std::size_t early = 0; early + lag * columns < sums.size(); early += columns) {
             multiply(pair.data(), &sums[early + lag * columns], phasors.data(), columns);
+            const gr_complex all = correlate(pair.data(), &sums[early], columns);
             for (std::size_t j = 0; j < columns; ++j)
                 pair[j] *= std::conj(sums[early + j]);
-            const gr_complex all(sum_of(pair));
             for (std::size_t j = 0; j < columns; ++j)
                 left[j] += pair[j] * std::conj(all - pair[j]);
         }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/searcher.h"
 
+#include <utility>
+
 namespace gr::blindchan::sync {
 namespace {
 
@@ -147,16 +149,20 @@ std::optional<burst> searcher::examine(guard_profile& profile)
 
     // The fold may hold noise and other bursts. The second pass knows the run's own guard.
     block_run run;
+    double own_significance = 0;
     for (int pass = 0; pass < 2; ++pass) {
-        run = first_run(d_view.weigh(guard), blocks);
+        const block_run before = std::exchange(run, first_run(d_view.weigh(guard), blocks));
         if (run.length() == 0)
             return {};
+        if (run.first == before.first && run.end == before.end)
+            break;
         const double own_len = d_view.correlation_len(run.first, run.length());
         guard_profile& own = d_view.fold(run.first, run.length());
-        if (pass > 0 && own.significance() < min_significance * own_len)
-            return {};
+        own_significance = own.significance() / own_len;
         guard = own.fit(own_len);
     }
+    if (own_significance < min_significance)
+        return {};
     const segment signal{start.after(static_cast<double>(d_plan.samples(run.first))), run.length(),
                          d_means};
     return burst{signal, guard, earliest(), horizon};

@@ -26,12 +26,15 @@ block_spectra segment_spectra::of(const segment& signal)
         const antenna_samples& rows = d_view.from(block);
         for (int stream = 0; stream < spectra.streams; ++stream) {
             const gr_complex* samples = rows[stream / d_phases] + skipped + stream % d_phases;
-            for (std::ptrdiff_t place = 0; place < size; ++place)
-                body[place] = samples[place * d_phases];
-            // OFDM with zero padding: overlap and add.
-            for (int place = size * d_phases; place < d_plan.total - skipped; ++place)
-                body[place % size] += samples[place];
-            d_dft.forward(spectra.at(block, stream), body.data());
+            if (d_phases > 1 || size < d_plan.total - skipped) {
+                for (std::ptrdiff_t place = 0; place < size; ++place)
+                    body[place] = samples[place * d_phases];
+                // OFDM with zero padding: overlap and add.
+                for (int place = size * d_phases; place < d_plan.total - skipped; ++place)
+                    body[place % size] += samples[place];
+                samples = body.data();
+            }
+            d_dft.forward(spectra.at(block, stream), samples);
         }
         energies[block] = energy(spectra.at(block), cells);
     }

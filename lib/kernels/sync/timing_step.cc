@@ -71,9 +71,12 @@ private:
     void compare(int early, int late)
     {
         std::fill(d_products.begin(), d_products.end(), 0);
-        for (std::size_t column = 0; column < d_columns; ++column)
-            d_products[d_bins[column % d_bins.size()]] +=
-                row(late)[column] * std::conj(row(early)[column]);
+        for (std::size_t column = 0; column < d_columns;) {
+            for (const int bin : d_bins) {
+                d_products[bin] += row(late)[column] * std::conj(row(early)[column]);
+                ++column;
+            }
+        }
         d_dft.forward(d_ramps.data(), d_products.data());
     }
 

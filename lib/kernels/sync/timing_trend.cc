@@ -41,7 +41,7 @@ timing_trend::timing_trend(const sync_plan& plan,
         inertia += time * time;
     }
     centre = centres.mean().real();
-    if (count < 3)
+    if (count < least_parts)
         return;
     centre_variance = centres.scatter();
     sco = moment / inertia;

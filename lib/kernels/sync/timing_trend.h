@@ -14,6 +14,9 @@ struct timing_trend {
                  int part_blocks,
                  double correlation_len);
 
+    /*! Fewer parts give only the centre. */
+    static constexpr int least_parts = 3;
+
     double centre = 0;
     double centre_variance = 1; //!< of one part's
     double sco = 0;             //!< samples per sample
