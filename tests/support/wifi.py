@@ -125,6 +125,12 @@ def _frame_at(samples, start):
     count = -(-(22 + 8 * length) // block_bits)
     if first + count > len(cells):
         return None
+    # The capture may have cut a frame short. Only its whole blocks count.
+    powers = np.mean(abs(rest[first * BLOCK :][: count * BLOCK]).reshape(-1, 16) ** 2, axis=1)
+    if np.any(is_silent := powers < powers[: BLOCK // 16].mean() / 100):
+        count = is_silent.argmax() * 16 // BLOCK
+    if not count:
+        return None
     tracked = _track(cells[first : first + count], channel, fmt, constellation)
     name = "wifi-ht" if fmt is _HT else "wifi-legacy"
     return Frame(start + 2 * BODY + first * BLOCK, name, constellation, *tracked)

@@ -126,4 +126,5 @@ def test_a_guard_length_that_is_one_off_is_named(name, guard_len, cause):
     samples = link.receive(snr_db=20, frequency=0.003, before=500, after=500)
     link.fmt = bc.block_format(**WAVEFORMS[name][0], guard_len=guard_len)
     locks = link.synchronizer().synchronize(samples)
-    assert sum(link.count(y) for y, status in locks if cause not in status["band_mismatch"]) < 45
+    assert locks or "ofdm" in name  # whose runs may be too short to pass for bursts
+    assert all(cause in status["band_mismatch"] for _, status in locks)

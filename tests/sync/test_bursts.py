@@ -140,9 +140,7 @@ def test_each_frame_of_a_wifi_capture_is_a_lock(name):
     assert len(set(owners)) == len(frames) > 15
     for frame, owner in zip(frames, owners, strict=True):
         end = frame.first_data_sample + 80 * len(frame.symbols)
-        powers = np.mean(abs(samples[frame.first_data_sample : end].reshape(-1, 16)) ** 2, axis=1)
-        is_cut_short = powers.min() < powers.mean() / 100
-        assert is_cut_short or starts[owner] + 80 * counts[owner] == pytest.approx(end - 8, abs=7)
+        assert starts[owner] + 80 * counts[owner] == pytest.approx(end - 8, abs=7)
         assert locks[owner][1]["band_mismatch"] == ""
 
 
@@ -160,17 +158,6 @@ def test_eight_blocks_of_single_carrier_show_their_cfo(name):
     scene = RoomBursts(name, 3, 100, (8, 8), snr_db=12)
     outcomes = scene.outcomes(scene.synchronizer().synchronize(scene.samples))
     assert sum(is_tuned for _, is_tuned in outcomes) >= 98
-
-
-@pytest.mark.parametrize("name", ["ofdm-zp", "sc-real", "sc-precoded"])
-@pytest.mark.parametrize(("guard_len", "word"), [(15, "longer"), (17, "shorter")])
-def test_every_run_of_a_stream_with_another_period_is_named(name, guard_len, word):
-    link = Link(name, 1, 100)
-    samples = link.receive(snr_db=18, frequency=0.003, before=300, after=300)
-    link.fmt = link.fmt.replace(guard_len=guard_len)
-    locks = link.synchronizer().synchronize(samples)
-    assert locks
-    assert all(f"blocks are {word} than" in status["band_mismatch"] for _, status in locks)
 
 
 def test_headers_do_not_pull_the_cfo_of_a_short_qam_burst():

@@ -78,6 +78,7 @@ private:
         double cfo = 0;             // what is left of it
         double period = 1;          // CFOs this far apart give the same line
         std::vector<double> others; // the next highest lines, less this one
+        double height = 0;
     };
 
     // In the pulse's roll-off, bins one symbol rate apart hold the same data. The angle between
@@ -157,10 +158,23 @@ private:
             if (line found = line_of(squares, 2, signal); found.is_found)
                 return found;
         }
-        // A CFO does not disturb this equalizer.
-        fourth_order_result equalized =
-            fourth_order_equalize(spectra, std::min(d_plan.format.guard_len() + 1, d_length),
-                                  d_response.empty() ? first_steps : further_steps, d_response);
+        // From nothing the steps may stall. Most channels are shorter than the guard, and fewer
+        // taps take another path.
+        const bool is_fresh = d_response.empty();
+        const int taps = std::min(d_plan.format.guard_len() + 1, d_length);
+        line found = equalized_line(spectra, taps, signal);
+        if (found.is_found || !is_fresh)
+            return found;
+        d_response.clear();
+        const line second = equalized_line(spectra, (taps + 2) / 3, signal);
+        return second.height > found.height ? second : found;
+    }
+
+    // A CFO does not disturb this equalizer.
+    line equalized_line(const block_spectra& spectra, int taps, const segment& signal)
+    {
+        fourth_order_result equalized = fourth_order_equalize(
+            spectra, taps, d_response.empty() ? first_steps : further_steps, d_response);
         d_response = std::move(equalized.response);
         complex_vector& symbols = equalized.symbols;
         const float filled =
@@ -228,14 +242,17 @@ private:
         const double bias = std::clamp(
             energy(series.data(), series.size()) / static_cast<float>(signal.blocks), 1.0F, 3.0F);
         if (fit.significance >= phase_rate::min_significance * bias)
-            return {true, fit.rate / gain, period, {}};
+            return {true, fit.rate / gain, period, {}, height};
 
         // A line that proves nothing may still be a better guess than none.
         const auto is_in_range = [&](double change) {
             return d_plan.is_in_range(signal.start.frequency + change);
         };
-        line guess{
-            false, height > plain_height && is_in_range(cfo) ? fit.rate / gain : 0, period, {}};
+        line guess{false,
+                   height > plain_height && is_in_range(cfo) ? fit.rate / gain : 0,
+                   period,
+                   {},
+                   height};
         for (const auto& [other_height, other, other_bin] : lines) {
             if (d_plan.is_cp && is_in_range(other) &&
                 std::abs(other - guess.cfo) > 0.5 / d_plan.body &&
