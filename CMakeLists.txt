@@ -13,6 +13,14 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
+# GNU Radio's and pybind11's CMake files use FindPythonInterp and FindBoost, which newer CMakes warn of.
+foreach(policy CMP0148 CMP0167)
+    if(POLICY ${policy})
+        set(CMAKE_POLICY_DEFAULT_${policy} OLD)
+        cmake_policy(SET ${policy} OLD)
+    endif()
+endforeach()
+
 # This also sets PYTHON_EXECUTABLE to GNU Radio's own, which is often not the first on PATH.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
 # Asked for 3.4, Eigen 5 would call itself incompatible.

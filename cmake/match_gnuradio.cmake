@@ -16,11 +16,6 @@ get_target_property(gnuradio_headers gnuradio::gnuradio-runtime INTERFACE_INCLUD
 list(GET gnuradio_headers 0 gnuradio_headers)
 cmake_path(GET gnuradio_headers PARENT_PATH gnuradio_prefix)
 
-# pybind11 must take GNU Radio's PYTHON_EXECUTABLE, which it does only through FindPythonInterp.
-if(POLICY CMP0148)
-    set(CMAKE_POLICY_DEFAULT_CMP0148 OLD)
-    cmake_policy(SET CMP0148 OLD)
-endif()
 find_package(pybind11 CONFIG QUIET PATHS ${gnuradio_prefix} NO_DEFAULT_PATH)
 if(NOT pybind11_FOUND)
     find_package(pybind11 CONFIG REQUIRED)
