@@ -42,3 +42,9 @@ def test_it_says_what_to_change(loopback, tmp_path, options, status, advice):
     result, _ = loopback(*options.split(), "--save", tmp_path / "kept")
     assert (result.status, advice in result.out) == (status, True), result.out
     assert (tmp_path / "kept.sigmf-data").stat().st_size
+
+
+def test_a_name_that_asks_for_another_form_is_refused(blindchan, tmp_path):
+    result = blindchan("loopback", "--save", tmp_path / "kept.cs8")
+    assert (result.status, "end the name in .sigmf-meta" in result.err) == (2, True)
+    assert not list(tmp_path.glob("kept*"))

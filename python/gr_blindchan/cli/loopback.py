@@ -1,6 +1,7 @@
 """`blindchan loopback`: sends and receives in one process, and says what to change."""
 
 import argparse
+import re
 import sys
 from contextlib import closing
 
@@ -75,6 +76,10 @@ def _save(path: str, air: Air, waveform: Waveform, samples: np.ndarray) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.tx_device and not args.device:
         raise ValueError("there is no receiving radio; give --device as well as --tx-device")
+    if args.save and re.search(r"\.(?!sigmf-)[a-z]\w*$", args.save.lower()):
+        raise ValueError(
+            "--save writes SigMF, which holds the waveform; end the name in .sigmf-meta"
+        )
     saved = sigmf_sink.files(args.save) if args.save else ()
     check_outputs([*saved, args.report], [args.waveform])
     waveform = _waveform(args)
