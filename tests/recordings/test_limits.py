@@ -42,6 +42,17 @@ def test_the_way_to_metadata_after_the_samples_shows_progress(tmp_path, capsys, 
     assert f"reading {path}: " in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("name", ["r.sigmf.gz", "r.cf32.gz"])
+def test_a_long_skip_shows_progress_and_ends_on_its_sample(tmp_path, capsys, monkeypatch, name):
+    size = 20 << 20
+    start = metadata_member() + header("r.sigmf-data", size + 512) if "sigmf" in name else b""
+    (tmp_path / name).write_bytes(start + 20 * MEBIBYTE + gzip.compress(np.ones(512, "c8").data))
+    recording = open_recording(tmp_path / name)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    assert recording.read(skip=size // 8 - 1, count=2).tolist() == [[0, 1]]
+    assert f"{name}: " in capsys.readouterr().err
+
+
 def test_a_header_that_claims_gigabytes_is_refused(tmp_path):
     path = tmp_path / "r.sigmf.gz"
     path.write_bytes(header("name", 1 << 34, tarfile.GNUTYPE_LONGNAME) + 4 * MEBIBYTE)

@@ -1,4 +1,4 @@
-"""A word to the user while a file takes long to open."""
+"""A word to the user while a file takes long to open, or to skip into."""
 
 import sys
 import time

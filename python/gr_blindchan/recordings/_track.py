@@ -1,9 +1,11 @@
 """A run of stored samples, and its reader. Every container comes down to these."""
 
+import io
 import select
 import sys
 import tarfile
 import threading
+import time
 import warnings
 import zipfile
 import zlib
@@ -17,10 +19,14 @@ from typing import Any
 import numpy as np
 
 from ._datatype import Datatype
+from ._progress import Progress
 
 MAX_CHANNELS = 16  # limits::antennas
 ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, LZMAError, EOFError)
 _PIPE_POLL_SECONDS = 0.1
+_DISCARD_PIECE = 1 << 16
+_FIRST_SEEK_STEP = 1 << 22
+_SEEK_STEP_SECONDS = 0.05
 
 Opener = Callable[[], AbstractContextManager[Any]]
 
@@ -91,16 +97,39 @@ class TrackReader:
     def read_into(self, rows: list[np.ndarray]) -> int:
         """Fills one row for each channel. Fewer samples than fit mean that the track has ended."""
         wanted, done = len(rows[0]), 0
-        while self._to_discard and (count := self._read_piece(rows, self._to_discard)):
-            self._to_discard -= count
+        if self._to_discard:
+            self._discard()
         while done < wanted and (count := self._read_piece([row[done:] for row in rows], wanted)):
             done += count
         return done
 
+    def _discard(self) -> None:
+        scratch = list(np.empty((self.track.channels, _DISCARD_PIECE), np.complex64))
+        skip, progress = self._to_discard, Progress(self.track.name, self._to_discard)
+        while self._to_discard and (count := self._read_piece(scratch, self._to_discard)):
+            self._to_discard -= count
+            progress.update(skip - self._to_discard)
+
+    def _seek(self, target: int) -> None:
+        """An archive decompresses all that it passes, so it goes in steps that show progress."""
+        if isinstance(self._file, io.BufferedIOBase):
+            position, step = self._file.tell(), _FIRST_SEEK_STEP
+            progress = Progress(self.track.name, target + self._left * self.track.frame_size)
+            while (position := position + step) < target:
+                if self._cancelled.is_set():
+                    return
+                started = time.monotonic()
+                self._file.seek(position)
+                self._file.read(1)  # A tar member only notes a seek.
+                progress.update(position)
+                if time.monotonic() - started < _SEEK_STEP_SECONDS:
+                    step *= 2
+        self._file.seek(target)
+
     def _read_piece(self, rows: list[np.ndarray], limit: int) -> int:
         if not self._left and self._extents:
             start, self._left = self._extents.popleft()
-            self._file.seek(start)
+            self._seek(start)
         track, count = self.track, min(len(rows[0]), limit, self._left)
         if len(self._frames) < count * track.channels:
             self._frames = np.empty(count * track.channels, np.complex64)
