@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import gr_blindchan as bc
 from gr_blindchan import simulation
 from gr_blindchan.recordings import open_recording
-from support import broadcasts
+from support import broadcasts, signals
 from support.impairments import frequency_offset
 from support.interference import MessageScene, Scene
 from support.real_scores import UNCUT
@@ -49,6 +49,14 @@ def test_a_clean_signal_passes_bit_for_bit_at_any_snr_cfo_and_dc(name):
         waveform = scene.waveform
         samples = frequency_offset(scene.clean, 0.02 * seed) + 0.2 * (seed % 2)
         assert_untouched(waveform.format, samples, waveform.samples_per_symbol)
+
+
+def test_the_ripple_of_a_cyclic_prefix_is_no_tone():
+    """This noise peaks on a subcarrier, 12 dB above the mean of the bins beside it."""
+    fmt, rng = bc.block_format(guard="cp"), np.random.default_rng(1)
+    sent = signals.modulate(rng, fmt, signals.random_symbols(rng, fmt, 600))
+    channel = np.exp(2j * np.pi * rng.random(1))
+    assert_untouched(fmt, signals.propagate(rng, np.pad(sent, 333), channel, 30))
 
 
 @pytest.mark.parametrize(
@@ -159,6 +167,15 @@ def test_a_tone_that_has_gone_is_no_longer_subtracted_or_listed():
     assert found["tones"] == []
     assert power_db((cleaned - scene.clean)[12_600:29_800]) < -28
     np.testing.assert_array_equal(cleaned[30_700:], samples[30_700:])
+
+
+@pytest.mark.parametrize("seed", [14, 27, 34])
+def test_a_carrier_leak_is_taken_out_of_every_burst(seed):
+    scene = MessageScene("ofdm-zp", [seed, 1], packets=50)
+    leak = scene.leak(-10)
+    left = suppress(scene, scene.clean + leak)[0] - scene.clean
+    edges = np.flatnonzero(np.diff(abs(leak) > 0, prepend=False, append=False)).reshape(50, 2)
+    assert max(power_db(left[first:end]) for first, end in edges) < -15
 
 
 def test_the_filter_for_a_neighbour_adds_no_echo_within_the_band():

@@ -9,7 +9,7 @@ import gr_blindchan as bc
 from gr_blindchan.cli.main import main
 from support.flowgraph import make_tag, run_chain, tags_named
 from support.impairments import phase_noise
-from support.interference import INTERFERENCE, MessageScene, Scene, swapped
+from support.interference import INTERFERENCE, MessageScene, Scene, swapped, with_agc
 from support.sync_cases import WAVEFORMS
 
 # Each kind meets two waveforms, and each waveform several kinds.
@@ -40,6 +40,28 @@ def test_coded_packets_arrive_under_19_tones(name):
     found = sorted(tone["frequency"] for tone in status["tones"])
     assert found == pytest.approx(sorted(scene.frequencies), abs=1e-5)
     assert status["level_db"] == pytest.approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize("frequency", [0, 3e-6, -1e-5, 1e-4])
+def test_a_tone_beside_dc_is_removed_as_one_or_the_other(frequency):
+    scene = Scene("sc-precoded", 0, packets=100)
+    share, status = scene.receive(scene.clean + scene.tones(10, at=frequency))
+    assert share >= 0.95
+    assert len(status["tones"]) == (frequency != 0)
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+def test_a_short_transfer_arrives_behind_a_fast_agc(name):
+    for seed, amplitude in enumerate([0.01, 1]):
+        scene = Scene(name, seed, packets=20)
+        assert scene.receive(with_agc(amplitude * scene.clean))[0] == 1
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+def test_cheap_crystals_serve_at_5_8_ghz(name):
+    for ppm in (30, 40):
+        scene = Scene(name, ppm, packets=30)
+        assert scene.receive(scene.detuned(ppm))[0] == 1
 
 
 @pytest.mark.parametrize("kind", [Scene, MessageScene])

@@ -6,12 +6,13 @@ Frequencies are in cycles per sample, and levels in dB against the received sign
 import functools
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import analog, blocks, gr
 
 import gr_blindchan as bc
 from gr_blindchan import simulation
 
-from .impairments import frequency_offset, phase_noise
+from .flowgraph import data_of, run_chain
+from .impairments import clock_offset, frequency_offset, phase_noise
 from .messages import bursts_of, run_receiver
 from .signals import gaussian
 
@@ -44,6 +45,11 @@ def message_bursts(name, code, count):
 
 def swapped(samples):
     return samples.imag + 1j * samples.real
+
+
+def with_agc(samples):
+    """Behind an AGC that is fast enough to move within a block."""
+    return data_of(*run_chain(samples, analog.agc2_cc(0.1, 0.01, 1, 1)))
 
 
 class Scene:
@@ -111,6 +117,12 @@ class Scene:
         """A tone that comes in the second quarter of the stream, and goes in the third."""
         on, off = (self.rng.random(2) + np.array([1, 2])) * self.length / 4
         return self.tones(level_db) * ((self.time > on) & (self.time < off))
+
+    def detuned(self, ppm):
+        """In place of `clean`: from a crystal that is off to either side, at 5.8 GHz and 8 MS/s."""
+        ppm *= self.rng.choice([-1, 1])
+        cfo = ppm * 1e-6 * 5.8e9 / 8e6
+        return frequency_offset(clock_offset(self.clean, ppm)[0], cfo - self.cfo)
 
     def receive(self, samples, tags=(), **options):
         """The share of the packets that arrive, and the receiver's status."""

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/front_end/interference_filter.h"
 
+#include "kernels/front_end/tone_canceller.h"
+
 namespace gr::blindchan::interference {
 namespace {
 
@@ -10,12 +12,12 @@ constexpr int survey_hops = 16;
 // Each of the three reads an eighth of the samples or less.
 constexpr int glance_period = 32;
 constexpr int survey_period = 256;
-constexpr int long_survey_period = 1024;
+constexpr int long_survey_period = 2048;
 // After some glances in a row have led to nothing, so that a lasting cause holds few samples.
 constexpr int most_vain_surveys = 3;
 constexpr int glance_pause = 64;
 // A neighbour that sends in bursts stays stopped between them.
-constexpr int neighbour_memory = 2 * long_survey_period;
+constexpr int neighbour_memory = 8 * survey_period;
 // Hops that a tone's estimate sees ahead. Its end is noticed within them, too.
 constexpr int lookahead = 2;
 // A survey finds weaker tones each time that it has removed the stronger.
@@ -40,10 +42,10 @@ int hop_for(const sync::sync_plan& plan)
 
 interference_filter::interference_filter(const sync::sync_plan& plan)
     : d_hop(hop_for(plan)),
+      d_body(plan.body),
       d_mask(plan),
       d_antennas(plan.rx, tone_canceller(d_hop)),
       d_band_stop(d_hop, plan.rx),
-      d_held(plan.rx, complex_vector(static_cast<std::size_t>(max_lag) * d_hop)),
       d_pointers(plan.rx)
 {
 }
@@ -56,14 +58,9 @@ interference_filter::interference_filter(const block_format& format,
 
 interference_filter::~interference_filter() = default;
 
-gr_complex* interference_filter::held(std::size_t antenna, std::int64_t hop)
-{
-    return &d_held[antenna][hop % max_lag * d_hop];
-}
-
 periodogram& interference_filter::spectrum_of(int hops)
 {
-    return d_spectra.try_emplace(hops, d_hop, hops).first->second;
+    return d_spectra.try_emplace(hops, d_hop * hops, d_body).first->second;
 }
 
 void interference_filter::start()
@@ -89,8 +86,8 @@ void interference_filter::push(const antenna_samples& samples,
             start();
         const std::size_t filled = d_taken - d_hops * d_hop;
         const std::size_t piece = std::min(count - done, d_hop - filled);
-        for (std::size_t antenna = 0; antenna < d_held.size(); ++antenna)
-            std::copy_n(samples[antenna] + done, piece, held(antenna, d_hops) + filled);
+        for (std::size_t antenna = 0; antenna < d_antennas.size(); ++antenna)
+            std::copy_n(samples[antenna] + done, piece, d_antennas[antenna].next_hop() + filled);
         done += piece;
         d_taken += static_cast<std::int64_t>(piece);
         if (d_taken == (d_hops + 1) * d_hop)
@@ -100,8 +97,8 @@ void interference_filter::push(const antenna_samples& samples,
 
 void interference_filter::finish_hop(const sink& output)
 {
-    for (std::size_t antenna = 0; antenna < d_antennas.size(); ++antenna)
-        d_antennas[antenna].follow(held(antenna, d_hops), d_released);
+    for (tone_canceller& antenna : d_antennas)
+        antenna.follow(d_released);
     ++d_hops;
     watch();
     const bool has_tones =
@@ -115,8 +112,10 @@ void interference_filter::finish_hop(const sink& output)
 
 void interference_filter::watch()
 {
+    const double power_before = d_usual_power;
     const bool has_risen = has_power_risen();
     if (!d_glance_start && d_hops >= d_next_glance) {
+        d_power_before_glance = power_before;
         if (has_risen)
             d_glance_start = d_hops - 1;
         else if (d_hops % glance_period == 3 * glance_period / 4)
@@ -158,7 +157,9 @@ bool interference_filter::glance()
     for (tone_canceller& antenna : d_antennas) {
         antenna.measure(spectrum);
         for (const spectral_line& line : d_mask.judge_lines(spectrum).foreign) {
-            const bool is_dc = std::abs(line.frequency) * spectrum.size() < 0.25;
+            // The receiver's DC was there before. A carrier that leaks at a small CFO was not.
+            const bool is_dc = std::abs(line.frequency) * spectrum.size() < 0.25 &&
+                               line.power < 2 * d_power_before_glance;
             if (is_dc || d_band_stop.bands()[band_of(line.frequency)])
                 continue;
             antenna.note(line, d_hops - glance_hops);
@@ -218,11 +219,8 @@ void interference_filter::update_band_stop()
 
 void interference_filter::release_hop(const sink& output)
 {
-    for (std::size_t antenna = 0; antenna < d_antennas.size(); ++antenna) {
-        gr_complex* samples = held(antenna, d_released);
-        d_antennas[antenna].clean(samples, d_released);
-        d_pointers[antenna] = samples;
-    }
+    for (std::size_t antenna = 0; antenna < d_antennas.size(); ++antenna)
+        d_pointers[antenna] = d_antennas[antenna].clean(d_released);
     ++d_released;
     put_out(d_pointers, output);
 }
@@ -247,13 +245,13 @@ void interference_filter::flush(const sink& output)
         survey(hops);
     }
     const std::int64_t filled = d_taken - d_hops * d_hop;
-    for (std::size_t antenna = 0; antenna < d_held.size(); ++antenna)
-        std::fill_n(held(antenna, d_hops) + filled, d_hop - filled, 0);
+    for (tone_canceller& antenna : d_antennas)
+        std::fill_n(antenna.next_hop() + filled, d_hop - filled, 0);
     while (d_released <= d_hops)
         release_hop(output);
     if (d_put_out < d_taken) {
         const complex_vector silence(d_hop);
-        put_out(antenna_samples(d_held.size(), silence.data()), output);
+        put_out(antenna_samples(d_antennas.size(), silence.data()), output);
     }
     d_is_flushed = true;
 }

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "kernels/front_end/band_stop.h"
-#include "kernels/front_end/tone_canceller.h"
 
 #include <functional>
 #include <map>
+#include <optional>
 
 namespace gr::blindchan::interference {
+
+class tone_canceller;
 
 /*!
  * Removes tones and neighbouring signals before any timing is known. Every sample keeps its place,
@@ -33,7 +35,6 @@ public:
     void describe(sync_status& status) const;
 
 private:
-    gr_complex* held(std::size_t antenna, std::int64_t hop);
     periodogram& spectrum_of(int hops);
     void start();
     void finish_hop(const sink& output);
@@ -47,11 +48,11 @@ private:
     void put_out(const antenna_samples& hop, const sink& output);
 
     int d_hop;
+    int d_body;
     signal_mask d_mask;
     std::vector<tone_canceller> d_antennas;
     band_stop d_band_stop;
     std::map<int, periodogram> d_spectra; // by their hops
-    std::vector<complex_vector> d_held;
     antenna_samples d_pointers;
 
     bool d_is_flushed = true;
@@ -65,6 +66,7 @@ private:
     std::int64_t d_next_glance = 0;
     int d_vain_surveys = 0;
     double d_usual_power = 0;
+    double d_power_before_glance = 0;
     std::array<std::int64_t, band_count> d_band_expiry{};
     std::array<double, band_count> d_band_power{};
 };

@@ -24,6 +24,8 @@ constexpr int main_lobe = 2;
 constexpr int taper_fraction = 8;
 // It spills this much of a bin's amplitude into the next, and so correlates their noise.
 constexpr double window_spill = 0.13;
+// A cyclic prefix of a quarter raises the density on each subcarrier by this factor.
+constexpr double highest_ripple = 1.4;
 constexpr float noise_in_difference = 2.36F;
 
 BLINDCHAN_DISPATCH void
@@ -45,8 +47,9 @@ group_powers(const float* spectrum, int groups, float* bins, float* means, float
 
 } // namespace
 
-periodogram::periodogram(int hop, int hops)
-    : d_dft(hop * hops),
+periodogram::periodogram(int length, int body)
+    : d_dft(length),
+      d_ripple_period(static_cast<double>(length) / body),
       d_taper(size() / taper_fraction),
       d_windowed(size()),
       d_spectrum(size()),
@@ -105,6 +108,21 @@ double periodogram::level_beside(int peak, int direction) const
     return std::accumulate(side.begin(), end, 0.0) / static_cast<double>(end - side.begin());
 }
 
+/*! The mean of bins whole subcarriers away, where a cyclic prefix's ripple is as at the peak. */
+double periodogram::level_in_step(int peak) const
+{
+    const int reach = std::min(static_cast<int>(d_ripple_period / 8), main_lobe);
+    const double stride = d_ripple_period * std::ceil((2 * main_lobe + 1) / d_ripple_period);
+    const int steps = group / (2 * reach + 1);
+    double sum = 0;
+    for (int step = 1; step <= steps; ++step)
+        for (int offset = -reach; offset <= reach; ++offset) {
+            const int distance = static_cast<int>(std::lround(step * stride)) + offset;
+            sum += bin(peak - distance) + bin(peak + distance);
+        }
+    return sum / (2 * steps * (2 * reach + 1));
+}
+
 /*! A quick test that spares most medians: whether half of the bins to one side exceed a level. */
 bool periodogram::is_crowded(int peak, int direction, float level) const
 {
@@ -127,7 +145,8 @@ void periodogram::examine(int peak, std::vector<spectral_line>& lines) const
     if (is_crowded(peak, -1, highest_median) || is_crowded(peak, 1, highest_median))
         return;
     // The higher side counts, or the edge of a band would pass for a line.
-    const double level = std::max(level_beside(peak, -1), level_beside(peak, 1));
+    const double beside = std::max(level_beside(peak, -1), level_beside(peak, 1));
+    const double level = std::clamp(level_in_step(peak), beside, highest_ripple * beside);
     if (!(level < highest_level))
         return;
     // Its amplitudes in them are nearly as the inverse of its distances.

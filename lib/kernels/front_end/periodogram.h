@@ -13,6 +13,7 @@ struct spectral_line {
     /*! Its height against that which noise alone does not reach. Noise makes a line with less
      * than 1 in about one spectrum of twenty. */
     double certainty;
+    bool exceeds_pilots = false; //!< as signal_mask judges
 };
 
 /*! The power spectrum of some hops, and the lines in it. */
@@ -21,7 +22,8 @@ public:
     /*! Bins that are averaged to give a level. */
     static constexpr int group = 32;
 
-    periodogram(int hop, int hops);
+    /*! \param body the samples in a block's body */
+    periodogram(int length, int body);
 
     /*! \param hops the samples of each, in order */
     void measure(const std::vector<const gr_complex*>& hops);
@@ -35,10 +37,12 @@ public:
 private:
     float bin(int index) const { return d_bins[index & (size() - 1)]; }
     double level_beside(int peak, int direction) const;
+    double level_in_step(int peak) const;
     bool is_crowded(int peak, int direction, float level) const;
     void examine(int peak, std::vector<spectral_line>& lines) const;
 
     dft d_dft;
+    double d_ripple_period;     // in bins
     std::vector<float> d_taper; // the window's rising edge
     double d_to_density;
     double d_to_tone_power;

@@ -132,19 +132,29 @@ bool signal_mask::is_in_comb(const spectral_line& line,
 
 line_verdicts signal_mask::judge_lines(const periodogram& spectrum) const
 {
-    const std::vector<spectral_line> lines = spectrum.lines();
+    std::vector<spectral_line> lines = spectrum.lines();
     if (lines.empty())
         return {};
     const double mean_subcarrier = subcarrier_power(spectrum, lines);
     const double harmless = harmless_share * spectrum.power();
     line_verdicts verdicts;
+    const auto in_subcarriers = [&](const spectral_line& line) {
+        return line.power / std::max(mean_subcarrier, line.density / d_body);
+    };
     std::vector<spectral_line> weak;
-    for (const spectral_line& line : lines) {
-        const double subcarrier = std::max(mean_subcarrier, line.density / d_body);
-        if (line.power <= strongest_pilot * subcarrier)
+    for (spectral_line& line : lines) {
+        line.exceeds_pilots = in_subcarriers(line) > strongest_pilot;
+        if (!line.exceeds_pilots)
             weak.push_back(line);
-        else if (line.certainty > 1 && line.power > harmless)
-            verdicts.foreign.push_back(line);
+    }
+    for (const spectral_line& line : lines) {
+        if (!line.exceeds_pilots || line.certainty <= 1 || line.power <= harmless)
+            continue;
+        // Of many pilots, chance lifts a few above the limit.
+        const bool is_own = in_subcarriers(line) < 2 * strongest_pilot &&
+                            weak.size() > max_weak_tones / 2 &&
+                            is_in_comb(line, weak, spectrum.size());
+        (is_own ? verdicts.own : verdicts.foreign).push_back(line);
     }
     const bool are_all_own =
         weak.size() > max_weak_tones || (d_is_sparse && spectrum.size() < resolving_bins * d_body);
@@ -238,6 +248,10 @@ band_set signal_mask::hump_at(const std::vector<double>& densities,
 
 band_set signal_mask::foreign_bands(const std::vector<double>& densities) const
 {
+    // Noise alone is the usual case, and has no hump.
+    const auto [least, most] = std::minmax_element(densities.begin(), densities.end());
+    if (*most <= min_prominence * *least)
+        return {};
     const placement signal = place_signal(densities);
     const double dc_reach = std::min(d_edge / 2, 4 * band_width); // as a glance spreads it
     double highest = 0, signal_power = 0;

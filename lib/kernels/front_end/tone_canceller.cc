@@ -18,6 +18,8 @@ constexpr double partner_distance = 1.0;
 constexpr double dc_distance = 0.2;
 // What a wide loop has failed to follow leaves false lines up to this far from it.
 constexpr double residue_distance = 3.0;
+// A tone that goes on and off leaves sidebands, which are strong up to this far from it.
+constexpr double sideband_distance = two_pi;
 // A line this much stronger than a track is a new tone, even at the track's own frequency.
 constexpr double overshadowing = 4;
 
@@ -32,7 +34,10 @@ std::vector<tone_reading> without(std::vector<tone_reading> readings, const tone
 } // namespace
 
 tone_canceller::tone_canceller(int hop)
-    : d_hop(hop), d_residual(static_cast<std::size_t>(history_hops) * hop), d_powers(history_hops)
+    : d_hop(hop),
+      d_input(static_cast<std::size_t>(history_hops) * hop),
+      d_residual(d_input),
+      d_powers(history_hops)
 {
 }
 
@@ -43,28 +48,46 @@ void tone_canceller::reset()
     d_noted.clear();
 }
 
-void tone_canceller::follow(const gr_complex* samples, std::int64_t held)
+const gr_complex* tone_canceller::residual(std::int64_t hop) const
+{
+    return &(d_has_residual[slot(hop)] ? d_residual : d_input)[slot(hop) * d_hop];
+}
+
+/*! The residual, in a place where it may be changed. */
+gr_complex* tone_canceller::own_residual(std::int64_t hop)
+{
+    gr_complex* samples = &d_residual[slot(hop) * d_hop];
+    if (!d_has_residual[slot(hop)])
+        std::copy_n(input(hop), d_hop, samples);
+    d_has_residual[slot(hop)] = true;
+    return samples;
+}
+
+void tone_canceller::follow(std::int64_t held)
 {
     const std::int64_t hop = d_hops++;
-    std::copy_n(samples, d_hop, residual(hop));
-    const double power = energy(samples, d_hop) / d_hop;
+    d_has_residual[slot(hop)] = false;
+    const double power = energy(input(hop), d_hop) / d_hop;
     d_powers[slot(hop)] = power < max_power ? power : 0;
     if (!d_tracks.empty()) {
         run_tracks(hop, held);
         review_tracks(held);
     }
     if (!(power < max_power))
-        std::fill_n(residual(hop), d_hop, 0);
+        std::fill_n(own_residual(hop), d_hop, 0);
 }
 
 void tone_canceller::run_tracks(std::int64_t hop, std::int64_t held)
 {
-    gr_complex* samples = residual(hop);
+    gr_complex* samples = own_residual(hop);
     double& power = d_powers[slot(hop)];
     if (power > 0) {
-        for (tone_track& track : d_tracks)
-            if (track.awaits(hop))
-                track.subtract_prediction(samples);
+        for (tone_track& track : d_tracks) {
+            if (!track.awaits(hop))
+                continue;
+            track.watch_for_gap(power);
+            track.subtract_prediction(samples);
+        }
         power = energy(samples, d_hop) / d_hop;
     }
     const int lag = static_cast<int>(std::max<std::int64_t>(hop - held, 0));
@@ -118,7 +141,7 @@ void tone_canceller::measure(periodogram& spectrum) const
 {
     std::vector<const gr_complex*> hops;
     for (std::int64_t hop = d_hops - spectrum.size() / d_hop; hop < d_hops; ++hop)
-        hops.push_back(&d_residual[slot(hop) * d_hop]);
+        hops.push_back(residual(hop));
     spectrum.measure(hops);
 }
 
@@ -144,15 +167,14 @@ bool tone_canceller::is_followed(const spectral_line& line, int hops) const
     });
 }
 
-std::optional<tone_track>
-tone_canceller::start_track(double frequency, std::int64_t first, std::int64_t latest_start)
+std::vector<tone_reading>
+tone_canceller::read(double nominal, std::int64_t first, std::int64_t end) const
 {
-    const double nominal = two_pi * frequency * d_hop;
     hop_oscillator oscillator(d_hop);
     oscillator.tune(nominal);
     std::vector<tone_reading> readings;
     double last_noise = 0;
-    for (std::int64_t hop = first; hop < d_hops; ++hop) {
+    for (std::int64_t hop = first; hop < end; ++hop) {
         const std::complex<double> value = oscillator.read(residual(hop));
         const double power = d_powers[slot(hop)];
         const double noise = std::max(power - std::norm(value), 1e-4 * power) / d_hop;
@@ -160,21 +182,54 @@ tone_canceller::start_track(double frequency, std::int64_t first, std::int64_t l
         readings.push_back({value, noise > 0 ? std::max(noise, last_noise) : 0});
         last_noise = noise;
     }
-    const std::optional<tone_sighting> seen =
-        search_tone(readings, nominal, static_cast<int>(latest_start - first));
+    return readings;
+}
+
+/*! A tone that comes with each burst is fitted in one of them: a fit over several has sidebands. */
+std::optional<tone_track> tone_canceller::start_track(const spectral_line& line,
+                                                      std::int64_t first,
+                                                      std::int64_t latest_start) const
+{
+    const double nominal = two_pi * line.frequency * d_hop;
+    const auto is_gap = [&](std::int64_t hop) {
+        return d_powers[slot(hop)] > 0 && d_powers[slot(hop)] < gap_share * line.power;
+    };
+    std::optional<tone_sighting> best;
+    std::int64_t start = 0;
+    for (std::int64_t begin = first, end = first; begin <= latest_start && end < d_hops;
+         begin = end) {
+        while (end < d_hops && is_gap(end))
+            ++end;
+        while (end < d_hops && !is_gap(end))
+            ++end;
+        const std::optional<tone_sighting> seen =
+            search_tone(read(nominal, begin, end), nominal, static_cast<int>(latest_start - begin));
+        if (seen && (!best || seen->evidence > best->evidence)) {
+            best = seen;
+            start = begin + seen->first;
+        }
+    }
     // DC is the synchronizer's, which reports it and knows what of it is the signal's own.
-    if (!seen || std::abs(seen->fit.frequency) < seen->frequency_tolerance)
+    if (!best || std::abs(best->fit.frequency) < best->frequency_tolerance)
         return {};
-    return tone_track(d_hop, seen->fit, first + seen->first, seen->has_onset);
+    return tone_track(d_hop, best->fit, start, best->has_onset);
 }
 
 bool tone_canceller::add_tones(const std::vector<spectral_line>& lines, int hops, std::int64_t held)
 {
     const std::int64_t first = with_lead(std::min(d_hops - hops, held));
     const std::size_t known = d_tracks.size();
+    // These wait for the next spectrum, which shows whether they were tones of their own.
+    const auto may_be_sideband = [&](const spectral_line& line) {
+        return std::any_of(d_tracks.begin() + static_cast<std::ptrdiff_t>(known), d_tracks.end(),
+                           [&](const tone_track& track) {
+                               return track.has_onset() &&
+                                      distance_of(track, line.frequency) < sideband_distance;
+                           });
+    };
     for (const spectral_line& line : lines)
-        if (d_tracks.size() < max_tracks && !is_followed(line, hops))
-            if (std::optional<tone_track> track = start_track(line.frequency, first, d_hops - 1))
+        if (d_tracks.size() < max_tracks && !is_followed(line, hops) && !may_be_sideband(line))
+            if (std::optional<tone_track> track = start_track(line, first, d_hops - 1))
                 d_tracks.push_back(std::move(*track));
     if (d_tracks.size() == known)
         return false;
@@ -202,7 +257,9 @@ bool tone_canceller::add_noted_tones(const line_verdicts& judged,
         };
         const auto is_same = [&line = line, this](const spectral_line& other) {
             const double distance = std::remainder(other.frequency - line.frequency, 1.0);
-            return std::abs(distance) * two_pi * d_hop < partner_distance;
+            // A strong tone that came with one burst is weak in the longer spectrum.
+            const bool was_brief = line.exceeds_pilots && line.power > overshadowing * other.power;
+            return std::abs(distance) * two_pi * d_hop < partner_distance && !was_brief;
         };
         if (d_tracks.size() == max_tracks || stopped[band_of(line.frequency)] ||
             judged.own.size() > max_tracks ||
@@ -210,7 +267,7 @@ bool tone_canceller::add_noted_tones(const line_verdicts& judged,
             std::any_of(d_tracks.begin(), d_tracks.end(), is_followed_since))
             continue;
         if (std::optional<tone_track> track =
-                start_track(line.frequency, with_lead(start), start + onset_hops)) {
+                start_track(line, with_lead(start), start + onset_hops)) {
             d_tracks.push_back(std::move(*track));
             catch_up(with_lead(start), held);
             has_added = true;
@@ -239,12 +296,17 @@ double tone_canceller::distance_of(const tone_track& track, double frequency) co
     return std::abs(std::remainder(track.frequency() - frequency, 1.0)) * two_pi * d_hop;
 }
 
-void tone_canceller::clean(gr_complex* samples, std::int64_t hop)
+const gr_complex* tone_canceller::clean(std::int64_t hop)
 {
+    gr_complex* samples = input(hop);
+    if (d_tracks.empty())
+        return samples;
+    own_residual(hop); // before the input changes
     for (tone_track& track : d_tracks)
         track.clean(samples, hop);
     const auto is_over = [hop](const tone_track& track) { return track.ended_before(hop + 1); };
     d_tracks.erase(std::remove_if(d_tracks.begin(), d_tracks.end(), is_over), d_tracks.end());
+    return samples;
 }
 
 } // namespace gr::blindchan::interference

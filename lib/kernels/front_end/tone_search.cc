@@ -280,6 +280,8 @@ std::optional<tone_sighting>
 search_tone(std::vector<tone_reading> readings, double nominal, int latest_start)
 {
     const int count = static_cast<int>(readings.size());
+    if (count < min_hops)
+        return {};
     shift_down(readings, nominal);
     span life = best_lifetime(readings, latest_start);
     const weighted_sum rough = sum_over(readings, life);
@@ -305,9 +307,11 @@ search_tone(std::vector<tone_reading> readings, double nominal, int latest_start
         return {};
 
     const int first = has_onset ? life.first + 1 - onset_hops : 0;
-    // Five deviations by Cramer and Rao, and a twentieth of a bin for other lines' leakage.
-    const double tolerance = (5 * std::sqrt(6 / best.likelihood) + two_pi / 20) / whole.length();
-    return tone_sighting{best.from(first, whole, nominal), first, has_onset, tolerance};
+    // Five deviations by Cramer and Rao, where other lines' leakage counts as noise.
+    const double misfit = std::max(1.0, (total - best.likelihood) / whole.length());
+    const double tolerance = 5 * std::sqrt(6 * misfit / best.likelihood) / whole.length();
+    return tone_sighting{best.from(first, whole, nominal), first, has_onset, best.likelihood,
+                         tolerance};
 }
 
 } // namespace gr::blindchan::interference

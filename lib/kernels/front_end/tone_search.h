@@ -11,6 +11,7 @@ struct tone_sighting {
     tone_fit fit;
     int first; //!< the reading at which a track should start
     bool has_onset;
+    double evidence;            //!< a log-likelihood ratio against no tone
     double frequency_tolerance; //!< the fit's frequency is surely within this of the tone's
 };
 

@@ -6,13 +6,6 @@
 namespace gr::blindchan::interference {
 namespace {
 
-// A crystal's spur; four rates of drift; then phase noise, fading, or two tones too close to part.
-constexpr loop_design designs[] = {
-    {1.0 / 1024, 1.0 / 1024, false}, {1.0 / 512, 1.0 / 512, true}, {1.0 / 128, 1.0 / 128, true},
-    {1.0 / 32, 1.0 / 32, true},      {1.0 / 8, 1.0 / 8, true},     {1.0 / 4, 1.0 / 32, false},
-    {1.0, 1.0 / 8, false},
-};
-constexpr std::size_t first_wide = 4;
 constexpr double cost_memory = 128; // hops
 constexpr double noise_memory = 32;
 
@@ -24,18 +17,20 @@ constexpr double absence_evidence = 16;
 // No single hop gives more, since a tone that beats with another passes through zero.
 constexpr double most_absence_per_hop = 11;
 
+// Of the power beside the tone: a fall of 10 dB, which no hop of a steady signal shows.
+constexpr double burst_end_share = 0.1;
+
 constexpr int most_reviewed = 64; // hops
 
 // A tone within three standard deviations of nothing for this long has faded away.
 constexpr int max_faint_hops = 8;
-// Of the noise in a reading that must not count.
-constexpr double distrust = 1e6;
 
 } // namespace
 
 tone_track::tone_track(int hop, const tone_fit& fit, std::int64_t first, bool has_onset)
     : d_oscillator(hop),
-      d_costs(std::size(designs)),
+      d_loops(fit),
+      d_costs(tone_loops::per_loop::Zero()),
       d_mean_power(std::norm(fit.value)),
       d_usual_noise(fit.noise),
       d_first(first),
@@ -44,27 +39,33 @@ tone_track::tone_track(int hop, const tone_fit& fit, std::int64_t first, bool ha
       d_next_review(first + fewest_reviewed),
       d_last_seen(first)
 {
-    for (const loop_design& design : designs)
-        d_loops.emplace_back(design, fit);
 }
 
 double tone_track::frequency() const
 {
-    return std::remainder(best().frequency() / two_pi / d_oscillator.size(), 1.0);
+    return std::remainder(radians_per_hop() / two_pi / d_oscillator.size(), 1.0);
+}
+
+/*! A wide loop would follow it down to nothing, and be in the way of the next burst's track. */
+void tone_track::watch_for_gap(double power)
+{
+    const bool has_burst_ended = power < burst_end_share * d_usual_noise * d_oscillator.size();
+    if (has_burst_ended && power < gap_share * d_mean_power && d_next >= d_first_whole)
+        d_absence = INFINITY;
 }
 
 void tone_track::subtract_prediction(gr_complex* residual)
 {
-    d_oscillator.tune(best().frequency());
+    d_oscillator.tune(radians_per_hop());
     if (d_next < d_first_whole)
-        d_oscillator.subtract_part(residual, best().prediction(), true);
+        d_oscillator.subtract_part(residual, prediction(), true);
     else
-        d_oscillator.subtract(residual, best().prediction());
+        d_oscillator.subtract(residual, prediction());
 }
 
 void tone_track::update(gr_complex* residual, double power, int lag)
 {
-    const std::complex<double> predicted = best().prediction();
+    const std::complex<double> predicted = prediction();
     if (power == 0 || d_next < d_first_whole) {
         learn({predicted, 0}, lag);
         return;
@@ -87,18 +88,17 @@ void tone_track::update(gr_complex* residual, double power, int lag)
     learn({reading.value, std::max(reading.noise, last_noise)}, lag);
     // Otherwise two wide loops at one frequency would both correct the same error.
     if (d_best > 0)
-        d_oscillator.subtract(residual, best().smoothed(0) - predicted);
+        d_oscillator.subtract(residual, d_loops.smoothed(d_best, 0) - predicted);
 }
 
 /*! Page's test of no tone against the predicted one. \returns this hop's evidence */
 double tone_track::weigh_absence(const tone_reading& reading)
 {
-    const double present =
-        std::norm(reading.value - best().prediction()) / (reading.noise * d_colour);
+    const double present = std::norm(reading.value - prediction()) / (reading.noise * d_colour);
     const double absent = std::norm(reading.value) / (reading.noise * std::min(d_colour, 2.0));
     const double evidence = std::min(present, most_absence_per_hop) - absent;
     d_absence = std::max(0.0, d_absence + evidence);
-    d_faint_hops = power() < 9 * best().amplitude_variance() ? d_faint_hops + 1 : 0;
+    d_faint_hops = power() < 9 * d_loops.amplitude_variance(d_best) ? d_faint_hops + 1 : 0;
     if (d_absence == 0)
         d_last_seen = d_next;
     return evidence;
@@ -106,26 +106,22 @@ double tone_track::weigh_absence(const tone_reading& reading)
 
 void tone_track::learn(const tone_reading& reading, int lag)
 {
-    d_history.push_back({reading, best().prediction()});
+    d_history.push_back({reading, prediction()});
     if (d_history.size() > most_reviewed)
         d_history.pop_front();
     ++d_next;
     if (reading.noise == 0) {
-        for (tone_loop& loop : d_loops)
-            loop.update(loop.prediction(), distrust * d_usual_noise, d_usual_noise, lag);
+        d_loops.coast(d_usual_noise, lag);
         return;
     }
     d_mean_power += (std::norm(reading.value) - reading.noise - d_mean_power) / noise_memory;
     // The limits keep an impulse from widening the loops for long.
     d_usual_noise += (std::min(reading.noise, 16 * d_usual_noise) - d_usual_noise) / noise_memory;
     const double usual_noise = std::max(d_usual_noise, reading.noise);
-    double least_miss = INFINITY;
-    for (std::size_t i = 0; i < d_loops.size(); ++i) {
-        const double miss =
-            d_loops[i].update(reading.value, reading.noise, usual_noise, lag) / reading.noise;
-        d_costs[i] += miss - d_costs[i] / cost_memory;
-        least_miss = std::min(least_miss, miss);
-    }
+    const tone_loops::per_loop misses =
+        d_loops.update(reading.value, reading.noise, usual_noise, lag) * (1 / reading.noise);
+    d_costs += misses - d_costs / cost_memory;
+    const double least_miss = misses.minCoeff();
     d_colour += (std::min(least_miss, 8 * d_colour) - d_colour) / noise_memory;
     d_colour = std::max(d_colour, 1.0);
     choose_loop(least_miss);
@@ -135,7 +131,7 @@ void tone_track::learn(const tone_reading& reading, int lag)
 
 bool tone_track::is_wide() const
 {
-    return d_best >= first_wide || d_history.empty();
+    return d_best >= tone_loops::first_wide || d_history.empty();
 }
 
 bool tone_track::is_due_for_review()
@@ -164,7 +160,7 @@ tone_track tone_track::successor(const tone_fit& fit,
                                  std::int64_t held) const
 {
     const std::int64_t first = d_next - static_cast<std::int64_t>(readings.size());
-    tone_track next(d_oscillator.size(), fit, first, first == d_first && d_first_whole > d_first);
+    tone_track next(d_oscillator.size(), fit, first, first == d_first && has_onset());
     for (const tone_reading& reading : readings)
         next.learn(reading, static_cast<int>(std::max<std::int64_t>(next.d_next - held, 0)));
     next.d_last_wide = d_next;
@@ -175,12 +171,12 @@ tone_track tone_track::successor(const tone_fit& fit,
 
 void tone_track::choose_loop(double least_miss)
 {
-    const double least = *std::min_element(d_costs.begin(), d_costs.end());
+    const double least = d_costs.minCoeff();
     for (d_best = 0; d_costs[d_best] > least + wider_loop_evidence * d_colour;)
         ++d_best;
-    for (std::size_t i = 0; i < d_loops.size(); ++i)
+    for (int i = 0; i < tone_loops::count; ++i)
         if (d_costs[i] > least + lost_loop_evidence * d_colour) {
-            d_loops[i].restart_from(best(), std::max(1.0, least_miss / d_colour));
+            d_loops.restart(i, d_best, std::max(1.0, least_miss / d_colour));
             d_costs[i] = least + restart_handicap * d_colour;
         }
 }
@@ -190,8 +186,8 @@ void tone_track::clean(gr_complex* samples, std::int64_t hop)
     if (hop < d_first || hop > d_last)
         return;
     const int age = static_cast<int>(d_next - 1 - hop);
-    const std::complex<double> value = age < 0 ? best().prediction() : best().smoothed(age);
-    d_oscillator.tune(best().frequency(age));
+    const std::complex<double> value = age < 0 ? prediction() : d_loops.smoothed(d_best, age);
+    d_oscillator.tune(d_loops.frequency(d_best, age));
     if (hop < d_first_whole || hop >= d_last - 1)
         d_oscillator.subtract_part(samples, value, hop < d_first_whole);
     else

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/front_end/hop_oscillator.h"
-#include "kernels/front_end/tone_loop.h"
+#include "kernels/front_end/tone_loops.h"
 
 #include <cstdint>
 #include <deque>
@@ -14,6 +14,9 @@ namespace gr::blindchan::interference {
 constexpr int onset_hops = 2;
 /*! Readings from which two tones can be told from one. */
 constexpr int fewest_reviewed = 12;
+
+/*! A hop with less than this share of a tone's power cannot hold it. */
+constexpr double gap_share = 0.5;
 
 /*! What one hop holds at a frequency. */
 struct tone_reading {
@@ -32,6 +35,8 @@ public:
 
     /*! Whether `hop` is the one that it must read next. */
     bool awaits(std::int64_t hop) const { return hop == d_next && !has_ended(); }
+    /*! Given that hop's whole power, ends a tone that has gone with its burst. */
+    void watch_for_gap(double power);
     void subtract_prediction(gr_complex* residual);
     /*!
      * Learns from a hop from which all tracks' predictions were subtracted, and corrects it.
@@ -54,6 +59,7 @@ public:
     /*! Whether its loop also takes in what lies some bins of a survey away. */
     bool is_wide() const;
     bool was_wide_since(std::int64_t hop) const { return d_last_wide > hop; }
+    bool has_onset() const { return d_first_whole > d_first; }
     bool has_ended() const { return d_last != never; }
     bool was_on(std::int64_t hop) const { return d_first <= hop && hop < d_last; }
     bool ended_before(std::int64_t hop) const { return d_last < hop; }
@@ -61,8 +67,8 @@ public:
     double frequency() const;
     /*! Of the latest readings. */
     double mean_power() const { return d_mean_power; }
-    double radians_per_hop() const { return best().frequency(); }
-    double power() const { return best().power(); }
+    double radians_per_hop() const { return d_loops.frequency(d_best); }
+    double power() const { return d_loops.power(d_best); }
 
 private:
     struct past_hop {
@@ -72,16 +78,16 @@ private:
 
     static constexpr std::int64_t never = std::numeric_limits<std::int64_t>::max();
 
-    const tone_loop& best() const { return d_loops[d_best]; }
+    std::complex<double> prediction() const { return d_loops.prediction(d_best); }
     double weigh_absence(const tone_reading& reading);
     void learn(const tone_reading& reading, int lag);
     void choose_loop(double least_miss);
 
     hop_oscillator d_oscillator;
-    std::vector<tone_loop> d_loops; // the narrowest first
-    std::vector<double> d_costs;    // recent squared prediction errors, in expected variances
+    tone_loops d_loops;
+    tone_loops::per_loop d_costs; // recent squared prediction errors, in expected variances
     std::deque<past_hop> d_history;
-    std::size_t d_best = 0;
+    int d_best = 0;
     double d_mean_power;
     double d_usual_noise;
     double d_last_noise = 0;
