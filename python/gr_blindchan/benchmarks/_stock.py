@@ -28,6 +28,7 @@ _PACKETS = 80
 _LIQUID_PAYLOAD_LEN = 500  # its speed hardly depends on this
 _GAP = 80  # ofdm_rx loses packets that follow each other directly
 _CMA_TAPS = 33
+_RECEIVER_BUFFER = 1 << 20  # samples, as our receiving blocks ask for
 
 
 def _ofdm_tx() -> list[Any]:
@@ -141,9 +142,30 @@ def _fft_chain(size: float) -> Trial:
     return trial
 
 
+def _source_alone(size: float) -> Trial:
+    """What every flowgraph here pays before its receiver, and liquid does not."""
+    loop = _signals.link_loop("ofdm")[1]
+    loops = loop_count(2e7 * size, loop)
+
+    def trial() -> Timing:
+        graph, samples = gr.top_block(), loops * loop.size
+        head, sink = (
+            blocks.head(gr.sizeof_gr_complex, samples),
+            blocks.null_sink(gr.sizeof_gr_complex),
+        )
+        head.set_min_output_buffer(0, _RECEIVER_BUFFER)
+        graph.connect(blocks.vector_source_c(loop[0].tolist(), True), head, sink)
+        timing, _ = timed(samples, graph.run)
+        require(sink.nitems_read(0) == samples, "not all samples arrived")
+        return timing
+
+    return trial
+
+
 BENCHMARKS = [
     Benchmark(STOCK_RECEIVER, _receiver),
     Benchmark(LIQUID_RECEIVER, _liquid_receiver, STOCK_RECEIVER),
+    Benchmark("stock/source", _source_alone, STOCK_RECEIVER),
     Benchmark("stock/cma", _cma, STOCK_RECEIVER),
     Benchmark("stock/fft_chain", _fft_chain, STOCK_RECEIVER),
     Benchmark("stock/ofdm_tx", _transmitter),

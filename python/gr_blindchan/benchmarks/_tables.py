@@ -105,6 +105,7 @@ def _sweep(group: str) -> Callable[[Results], Rows]:
 _RECEIVING = (
     "stock/ofdm_rx",
     "liquid",
+    "stock/source",
     "stock/cma",
     "stock/fft",
     "receiver",
