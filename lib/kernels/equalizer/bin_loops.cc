@@ -39,12 +39,15 @@ BLINDCHAN_DISPATCH void add_observation(bin_sums& sums,
         const float* y = as_floats(spectrum + row);
         float* cross = as_floats(&sums.cross[row]);
         float* received = &sums.received[row];
+        float* sent_power = sums.sent.data();
+        const float once = row == 0 ? 1 : 0;
 #pragma omp simd
         for (std::size_t i = 0; i < bins; ++i) {
             const float real = y[2 * i] * factor_real - y[2 * i + 1] * factor_imag;
             const float imag = y[2 * i + 1] * factor_real + y[2 * i] * factor_imag;
             const float sent_real = d[2 * i];
             const float sent_imag = d[2 * i + 1];
+            sent_power[i] += once * (sent_real * sent_real + sent_imag * sent_imag);
             received[i] += real * real + imag * imag;
             cross[2 * i] += real * sent_real + imag * sent_imag;
             cross[2 * i + 1] += imag * sent_real - real * sent_imag;

@@ -14,7 +14,7 @@ void multiply_scaled(gr_complex* out,
                      const gr_complex& factor,
                      std::size_t count);
 
-/*! Adds a spectrum [rx, bin] times a factor, and what was sent [bin], to `cross` and `received`. */
+/*! Adds a spectrum [rx, bin] times a factor, and what was sent [bin], to the sums. */
 void add_observation(bin_sums& sums,
                      const gr_complex* spectrum,
                      const gr_complex& factor,

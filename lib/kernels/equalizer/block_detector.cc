@@ -105,7 +105,6 @@ const complex_vector& block_detector::expect(const gr_complex& gain, bin_sums& s
         d_dft.forward(d_means.data(), d_doubts.data());
         d_takes_decisions = false;
     }
-    add_power(sums.sent.data(), reference().data(), bins);
     return reference();
 }
 

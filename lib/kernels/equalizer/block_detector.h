@@ -28,9 +28,9 @@ public:
     /*! Of those decisions. */
     error_shape shape() const;
 
-    /*! Adds the block's reference symbols to the sums, and returns their spectrum. */
+    /*! Returns the spectrum of the block's reference symbols, and sums their doubts. */
     const complex_vector& expect(const gr_complex& gain, bin_sums& sums);
-    /*! Adds what arrived of them, as [rx, bin]. */
+    /*! Adds them to the sums, with what arrived of them as [rx, bin]. */
     void observe(const gr_complex* spectrum, const gr_complex& gain, bin_sums& sums);
     /*! Both, for a transmitter that is alone. */
     void learn(const gr_complex& gain, bin_sums& sums)

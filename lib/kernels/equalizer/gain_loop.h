@@ -35,7 +35,9 @@ public:
         const float level_share = share(d_level_scatter, (level - 1) * (level - 1), noise);
         d_gain *= unit(1.0F + phase_share * step) * (1 + level_share * (level - 1));
         const float pull = std::min(0.02F, 0.25F * phase_share * phase_share);
-        d_rotation = unit(d_rotation * gr_complex(1, pull * std::clamp(step.imag(), -0.2F, 0.2F)));
+        d_rotation *= gr_complex(1, pull * std::clamp(step.imag(), -0.2F, 0.2F));
+        // So near the unit circle, one Newton step reaches it.
+        d_rotation *= 1.5F - 0.5F * std::norm(d_rotation);
     }
     void jump(gr_complex factor) { d_gain *= factor; }
     void advance() { d_gain *= d_rotation; }

@@ -5,8 +5,54 @@
 #include <cmath>
 
 namespace gr::blindchan {
+namespace {
 
-phase_smoother::phase_smoother(int length) : d_rotations(length)
+using shape_list = std::array<std::vector<float>, phase_smoother::shapes>;
+using angle_list = std::array<float, phase_smoother::shapes>;
+
+// Each shape's product with the imaginary part of values conj(decisions) unit.
+BLINDCHAN_DISPATCH angle_list
+project(const shape_list& shapes, const float* z, const float* d, float unit_real, float unit_imag)
+{
+    const float* first = shapes[0].data();
+    const float* second = shapes[1].data();
+    const float* third = shapes[2].data();
+    const std::size_t length = shapes[0].size();
+    float on_first = 0;
+    float on_second = 0;
+    float on_third = 0;
+#pragma omp simd reduction(+ : on_first, on_second, on_third)
+    for (std::size_t i = 0; i < length; ++i) {
+        const float angle = (z[2 * i] * d[2 * i] + z[2 * i + 1] * d[2 * i + 1]) * unit_imag +
+                            (z[2 * i + 1] * d[2 * i] - z[2 * i] * d[2 * i + 1]) * unit_real;
+        on_first += angle * first[i];
+        on_second += angle * second[i];
+        on_third += angle * third[i];
+    }
+    return {on_first, on_second, on_third};
+}
+
+// For small angles.
+BLINDCHAN_DISPATCH void
+derotate(float* out, const float* z, const shape_list& shapes, angle_list angles)
+{
+    const float* first = shapes[0].data();
+    const float* second = shapes[1].data();
+    const float* third = shapes[2].data();
+    const std::size_t length = shapes[0].size();
+#pragma omp simd
+    for (std::size_t i = 0; i < length; ++i) {
+        const float angle = angles[0] * first[i] + angles[1] * second[i] + angles[2] * third[i];
+        const float real = z[2 * i];
+        const float imag = z[2 * i + 1];
+        out[2 * i] = real + angle * imag;
+        out[2 * i + 1] = imag - angle * real;
+    }
+}
+
+} // namespace
+
+phase_smoother::phase_smoother(int length)
 {
     for (int shape = 0; shape < shapes; ++shape)
         for (int n = 0; n < length; ++n)
@@ -20,28 +66,21 @@ void phase_smoother::measure(const gr_complex* values,
                              float error,
                              scatter& history)
 {
-    const std::size_t length = d_rotations.size();
-    std::fill(d_rotations.begin(), d_rotations.end(), 0);
-    add_conjugate_product(d_rotations.data(), values, decisions, length);
+    const auto length = static_cast<float>(d_shapes[0].size());
     const gr_complex unit = std::conj(gain) / (std::norm(gain) * length);
     // Above the noise's own variance, so that chance alone seldom moves a symbol.
     const float noise = 0.75F * error / length;
-    std::array<float, shapes> angles{};
+    d_angles = project(d_shapes, as_floats(values), as_floats(decisions), unit.real(), unit.imag());
     for (int shape = 0; shape < shapes; ++shape) {
-        const float angle =
-            std::imag(correlate(d_rotations.data(), d_shapes[shape].data(), length) * unit);
+        float& angle = d_angles[shape];
         history[shape] += (angle * angle - history[shape]) / 64;
-        angles[shape] = history[shape] > noise ? angle * (1 - noise / history[shape]) : 0;
+        angle = history[shape] > noise ? angle * (1 - noise / history[shape]) : 0;
     }
-    std::fill(d_rotations.begin(), d_rotations.end(), 1);
-    for (int shape = 0; shape < shapes; ++shape)
-        if (angles[shape] != 0)
-            add_scaled(d_rotations.data(), d_shapes[shape].data(), {0, -angles[shape]}, length);
 }
 
 void phase_smoother::undo(gr_complex* out, const gr_complex* values) const
 {
-    multiply(out, values, d_rotations.data(), d_rotations.size());
+    derotate(as_floats(out), as_floats(values), d_shapes, d_angles);
 }
 
 } // namespace gr::blindchan

@@ -28,8 +28,8 @@ public:
     void undo(gr_complex* out, const gr_complex* values) const;
 
 private:
-    std::array<complex_vector, shapes> d_shapes;
-    complex_vector d_rotations;
+    std::array<std::vector<float>, shapes> d_shapes;
+    std::array<float, shapes> d_angles{};
 };
 
 } // namespace gr::blindchan

@@ -106,24 +106,23 @@ template <bool Soft>
         const float imag = values[2 * i + 1];
         const float data_real = decisions[2 * i];
         const float data_imag = decisions[2 * i + 1];
-        const bool is_real = std::abs(real) > std::abs(imag);
-        const float along = is_real ? real : imag;
-        const float across = is_real ? imag : real;
+        // Choices are factors of 1 or 0, on finite values. GCC would branch on anything else.
+        const float on_real = std::abs(real) > std::abs(imag) ? 1.0F : 0.0F;
+        const float along = limited(imag + on_real * (real - imag), -1e9F, 1e9F);
+        const float across = real + imag - along;
         const float excess = along - limited(along, -most_pilot_level, most_pilot_level);
         const float data_error =
             (real - data_real) * (real - data_real) + (imag - data_imag) * (imag - data_imag);
-        const bool is_pilot =
-            2 * (excess * excess + across * across) < may_be_pilot[i] * data_error;
-        const float trust = Soft ? 1 / (1 + variances[i] / 2) : 1;
-        const float level = limited(trust * along, -most_pilot_level, most_pilot_level);
-        const float pilot_real = is_real ? level : 0;
-        decisions[2 * i] = is_pilot ? pilot_real : data_real;
-        decisions[2 * i + 1] = is_pilot ? level - pilot_real : data_imag;
+        const float is_pilot =
+            2 * (excess * excess + across * across) < may_be_pilot[i] * data_error ? 1.0F : 0.0F;
+        const float is_data = 1 - is_pilot;
+        const float trust = Soft ? 1 / (1 + limited(variances[i], 0, 1e9F) / 2) : 1;
+        const float level = is_pilot * limited(trust * along, -most_pilot_level, most_pilot_level);
+        decisions[2 * i] = is_data * data_real + on_real * level;
+        decisions[2 * i + 1] = is_data * data_imag + (1 - on_real) * level;
         if constexpr (Soft) {
-            const float real_doubt = doubts[2 * i];
-            const float imag_doubt = doubts[2 * i + 1];
-            doubts[2 * i] = is_pilot ? 1 - trust : real_doubt;
-            doubts[2 * i + 1] = is_pilot ? 0 : imag_doubt;
+            doubts[2 * i] = is_data * doubts[2 * i] + is_pilot * (1 - trust);
+            doubts[2 * i + 1] *= is_data;
         }
     }
 }

@@ -12,6 +12,31 @@ namespace {
 // The share of a real channel's power that no short filter explains.
 constexpr double model_error = 3e-4;
 
+using column = subcarrier_predictor::column;
+using matrix = std::array<column, subcarrier_predictor::slots>;
+
+[[gnu::always_inline]] inline void
+add_multiple(column& sum, const column& x, double real, double imag)
+{
+#pragma omp simd
+    for (int i = 0; i < static_cast<int>(x.real.size()); ++i) {
+        sum.real[i] = sum.real[i] + x.real[i] * real - x.imag[i] * imag;
+        sum.imag[i] = sum.imag[i] + x.imag[i] * real + x.real[i] * imag;
+    }
+}
+
+BLINDCHAN_DISPATCH void subtract_product(column& sum, const matrix& a, const column& x)
+{
+    for (std::size_t slot = 0; slot < a.size(); ++slot)
+        add_multiple(sum, a[slot], -x.real[slot], -x.imag[slot]);
+}
+
+BLINDCHAN_DISPATCH void add_outer_product(matrix& sum, const column& x, double weight)
+{
+    for (std::size_t slot = 0; slot < sum.size(); ++slot)
+        add_multiple(sum[slot], x, weight * x.real[slot], -weight * x.imag[slot]);
+}
+
 } // namespace
 
 delay_prior flat_prior(int bins, int first, int last)
@@ -29,60 +54,47 @@ subcarrier_predictor::subcarrier_predictor(const delay_prior& prior) : d_correla
     scale(d_correlation.data(), d_correlation.data(), 1 / d_correlation[0].real(), prior.size());
 }
 
-// Givens rotations fold the first column into the others, which move up by one place.
-void subcarrier_predictor::drop_oldest()
-{
-    row rest = d_columns[0];
-    for (int column = 1; column < d_count; ++column) {
-        const row& old = d_columns[column];
-        row& moved = d_columns[column - 1];
-        const double length = std::sqrt(std::norm(old[column].real()) + std::norm(rest[column]));
-        const double inverse = 1 / length;
-        const double cosine = old[column].real() * inverse;
-        const std::complex<double> sine = rest[column] * inverse;
-        moved[column - 1] = length;
-        for (int below = column + 1; below < d_count; ++below) {
-            moved[below - 1] = cosine * old[below] + std::conj(sine) * rest[below];
-            rest[below] = cosine * rest[below] - sine * old[below];
-        }
-        d_inverse_diagonal[column - 1] = inverse;
-        d_bins[column - 1] = d_bins[column];
-    }
-    --d_count;
-}
-
 subcarrier_predictor::prediction subcarrier_predictor::next(int bin, double variance)
 {
-    if (d_count > memory)
-        drop_oldest();
     const int bins = static_cast<int>(d_correlation.size());
-    row solved;
-    for (int place = 0; place < d_count; ++place) {
-        const int distance = d_bins[place] - bin;
-        solved[place] = d_correlation[distance < 0 ? distance + bins : distance];
+    const int known = std::min(d_count, memory);
+    const int newest = d_count++ % slots;
+    const auto slot_of = [newest](int back) { return newest - back + (back > newest ? slots : 0); };
+    d_bins[newest] = bin;
+    column shared;
+    for (int back = 1; back <= known; ++back) {
+        const int slot = slot_of(back);
+        const int distance = d_bins[slot] - bin;
+        const gr_complex correlation = d_correlation[distance < 0 ? distance + bins : distance];
+        shared.real[slot] = correlation.real();
+        shared.imag[slot] = correlation.imag();
     }
-    double left = 1 + model_error + variance;
-    for (int column = 0; column < d_count; ++column) {
-        const std::complex<double> value = solved[column] *= d_inverse_diagonal[column];
-        for (int below = column + 1; below < d_count; ++below)
-            solved[below] -= d_columns[column][below] * value;
-        d_columns[column][d_count] = std::conj(value);
-        left -= std::norm(value);
+
+    column error_filter;
+    subtract_product(error_filter, d_inverse, shared);
+    error_filter.real[newest] = 1;
+    prediction guess;
+    double left = 1 + model_error + std::min(1e12, variance);
+    for (int back = 1; back <= known; ++back) {
+        const int slot = slot_of(back);
+        const double real = error_filter.real[slot];
+        const double imag = error_filter.imag[slot];
+        left += shared.real[slot] * real + shared.imag[slot] * imag;
+        guess.weights[back - 1] = {static_cast<float>(-real), static_cast<float>(-imag)};
     }
     left = left > model_error ? left : model_error;
-
-    prediction guess;
     guess.variance = static_cast<float>(left);
-    for (int column = d_count; column-- > 0;) {
-        std::complex<double> value = solved[column];
-        for (int below = column + 1; below < d_count; ++below)
-            value -= std::conj(d_columns[column][below]) * solved[below];
-        solved[column] = value * d_inverse_diagonal[column];
-        guess.weights[d_count - 1 - column] = gr_complex(solved[column]);
+    add_outer_product(d_inverse, error_filter, 1 / left);
+
+    if (known == memory) {
+        // The Schur complement is the inverse without the oldest subcarrier.
+        const int oldest = slot_of(memory);
+        const column leaving = d_inverse[oldest];
+        add_outer_product(d_inverse, leaving, -1 / leaving.real[oldest]);
+        d_inverse[oldest] = {};
+        for (column& each : d_inverse)
+            each.real[oldest] = each.imag[oldest] = 0;
     }
-    d_columns[d_count][d_count] = std::sqrt(left);
-    d_inverse_diagonal[d_count] = 1 / std::sqrt(left);
-    d_bins[d_count++] = bin;
     return guess;
 }
 

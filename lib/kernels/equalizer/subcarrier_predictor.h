@@ -15,7 +15,8 @@ delay_prior flat_prior(int bins, int first, int last);
 
 /*!
  * The best linear guess at each subcarrier's gain from those before it, for a channel of unit power
- * with a given prior. The Cholesky factor of their covariance slides along the band.
+ * with a given prior. The inverse of their covariance slides along the band, and rounding errors
+ * leave it with the subcarriers that they belong to.
  */
 class subcarrier_predictor {
 public:
@@ -32,16 +33,19 @@ public:
     /*! Moves on to a bin whose measured gain has this error variance. */
     prediction next(int bin, double variance);
 
+    /*! A subcarrier has one slot for as long as it is remembered. Unused ones are zero. */
+    static constexpr int slots = memory + 1;
+    /*! In parts and padded, for vector code. */
+    struct column {
+        alignas(32) std::array<double, slots + 3> real{};
+        alignas(32) std::array<double, slots + 3> imag{};
+    };
+
 private:
-    using row = std::array<std::complex<double>, memory + 1>;
-
-    void drop_oldest();
-
+    std::array<column, slots> d_inverse{};
     complex_vector d_correlation; // by the distance of two bins
     int d_count = 0;
-    std::array<int, memory + 1> d_bins{};    // the oldest first
-    std::array<row, memory + 1> d_columns{}; // of the lower triangle
-    std::array<double, memory + 1> d_inverse_diagonal{};
+    std::array<int, slots> d_bins{};
 };
 
 } // namespace gr::blindchan

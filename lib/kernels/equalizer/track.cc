@@ -117,8 +117,9 @@ double snr_db_of(const track& state)
         const channel_state& channel = stream.channel;
         for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
             float power = 0;
+            const gr_complex* response = &channel.response[antenna * format.block_len()];
             for (const int bin : format.active_bins())
-                power += std::norm(channel.response[antenna * format.block_len() + bin]);
+                power += std::norm(response[bin]);
             snr += power / channel.noise[antenna] * channel.window.folding(format) /
                    static_cast<double>(channel.noise.size() * format.active_bins().size());
         }
