@@ -86,8 +86,8 @@ def run(args: argparse.Namespace) -> int:
     signal = LoopbackSignal(waveform)
     with closing((RadioAir if args.device else SimulatedAir)(args, signal)) as air:
         reception = _raise_gain(air, signal)
-    if args.save:
-        _save(args.save, air, waveform, reception.samples)
+        if args.save:  # before the radios close, which a driver may never finish
+            _save(args.save, air, waveform, reception.samples)
     report = loopback_report.measure(air, signal, reception)
     if args.report:
         write_json(args.report, report)
