@@ -101,3 +101,19 @@ def test_an_unknown_rate_and_a_tiny_block_are_refused():
         _block_code(bc.block_format(64, 16), "5/6")
     with pytest.raises(ValueError, match="too short for a code"):
         _block_code(bc.block_format(4, 1, constellation="bpsk"), "1/2")
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256"])
+def test_the_decoder_weighs_the_soft_bits_of_bit_mapper(constellation):
+    rng, fmt = np.random.default_rng(4), bc.block_format(50, 4, constellation=constellation)
+    code, mapper = _block_code(fmt, "1/2"), bc.bit_mapper(fmt)
+    bits = rng.integers(0, 2, 100 * code.data_bits)
+    sent = code.encode(bits)
+    variances = rng.uniform(0.2, 1, 50) / 2 ** (0.8 * fmt.bits_per_block / 50)
+    heard = sent + gaussian(rng, *sent.shape) * np.sqrt(variances)
+    heard[3, 7] = np.nan
+    decoded, misfit = code.decode(heard, variances)
+    assert (decoded == bits).all()
+    mapper.set_noise(variances, mmse=False)
+    ratios, signs = mapper.soft_bits(heard), np.sign(mapper.soft_bits(sent))
+    assert misfit == pytest.approx(abs(ratios)[ratios * signs < 0].sum() / abs(ratios).sum(), 0.02)

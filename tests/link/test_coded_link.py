@@ -36,12 +36,12 @@ def in_room(room, samples, snr_db):
 @pytest.mark.parametrize("name", WAVEFORMS)
 @pytest.mark.parametrize(
     ("constellation", "code", "snr_db"),
-    [("bpsk", "3/4", 9), ("qpsk", "1/2", 9), ("qam16", "2/3", 19), ("qam64", "1/2", 28)],
+    [("bpsk", "3/4", 9), ("qpsk", "1/2", 9), ("qam16", "2/3", 19), ("qam64", "1/2", 25)],
 )
 def test_a_file_arrives_between_cheap_radios(name, constellation, code, snr_db):
     if (name, constellation) == ("sc-real", "bpsk"):  # its real symbols would be no different
         constellation, snr_db = "qpsk", 12
-    waveform, rng = coded(name, constellation, code), np.random.default_rng(WAVEFORMS.index(name))
+    waveform, rng = coded(name, constellation, code), np.random.default_rng(0)
     sent = transmit(waveform, FILE[:3000])
     delays, gains = room_paths(rng)
     gains /= np.sqrt(np.mean(abs(impairments.multipath(sent, delays, gains)) ** 2))

@@ -79,7 +79,11 @@ overruled_share(const float* ratios, const std::uint8_t* pairs, std::size_t coun
 } // namespace
 
 block_code::block_code(const block_format& format, const std::string& rate)
-    : d_mapper(format), d_rotated(format.data_len()), d_on_air(format.bits_per_block())
+    : d_mapper(format),
+      d_qam(qam_demapper::of(format)),
+      d_gains(format.data_len(), 1),
+      d_rotated(format.data_len()),
+      d_on_air(format.bits_per_block())
 {
     const std::size_t block_bits = format.bits_per_block();
     require(block_bits >= least_block_bits, "a block of ", block_bits,
@@ -92,7 +96,12 @@ block_code::block_code(const block_format& format, const std::string& rate)
     for (std::size_t i = 0; i < block_bits; ++i) {
         d_sources[places[i]] = kept[i];
         d_mask.push_back(random_word(0, i / 64) >> (63 - i % 64) & 1);
-        d_mask_signs.push_back(d_mask.back() != 0 ? -1 : 1);
+    }
+    d_places.assign(2 * d_data_bits, {0, 0});
+    for (std::uint32_t bit = 0; bit < block_bits; ++bit) {
+        qam_demapper::place& place = d_places[d_sources[bit]];
+        place = d_qam ? d_qam->place_of(bit) : qam_demapper::place{bit, 1};
+        place.sign *= d_mask[bit] != 0 ? -1 : 1;
     }
     d_packed.resize(d_mapper.bytes_of(1));
     d_pairs.resize(2 * d_data_bits);
@@ -135,7 +144,13 @@ unsigned block_code::encode(const std::uint8_t* bits,
 
 bool block_code::set_noise(const float* variances, std::size_t count, bool shrunk)
 {
-    return d_mapper.set_noise(variances, count, shrunk);
+    if (!d_mapper.set_noise(variances, count, false))
+        return false;
+    if (d_qam)
+        d_qam->set_noise(variances);
+    for (std::size_t position = 0; position < count; ++position)
+        d_gains[position] = shrunk ? 1 + std::min(variances[position], erased_variance) : 1;
+    return true;
 }
 
 unsigned block_code::decode(const gr_complex* symbols,
@@ -145,9 +160,10 @@ unsigned block_code::decode(const gr_complex* symbols,
                             std::optional<unsigned> first_state,
                             std::optional<unsigned> last_state)
 {
-    d_ratios.assign(2 * blocks * d_data_bits, 0);
+    d_ratios.resize(2 * blocks * d_data_bits);
     for (std::size_t block = 0; block < blocks; ++block) {
         scale(d_rotated.data(), symbols + block * d_rotated.size(), rotation, d_rotated.size());
+        multiply(d_rotated.data(), d_rotated.data(), d_gains.data(), d_gains.size());
         demap_block(d_rotated.data(), block);
     }
     return d_viterbi.decode(d_ratios.data(), blocks * d_data_bits, bits, first_state, last_state);
@@ -163,27 +179,33 @@ void block_code::demap(const soft_symbols& symbols)
 {
     const std::size_t length = d_rotated.size();
     const std::size_t blocks = symbols.values.size() / length;
-    d_ratios.assign(2 * blocks * d_data_bits, 0);
+    d_ratios.resize(2 * blocks * d_data_bits);
     for (std::size_t block = 0; block < blocks; ++block) {
         const float* variances = &symbols.variances[block * length];
         if (block == 0 || std::memcmp(variances, variances - length, length * sizeof(float)) != 0)
-            d_mapper.set_noise(variances, length, false);
+            set_noise(variances, length, false);
         demap_block(&symbols.values[block * length], block);
     }
 }
 
 void block_code::demap_block(const gr_complex* symbols, std::size_t block)
 {
-    d_mapper.soft_bits(symbols, 1, d_on_air.data());
+    if (d_qam)
+        d_qam->demap(symbols, d_on_air.data());
+    else
+        d_mapper.soft_bits(symbols, 1, d_on_air.data());
+    const float* on_air = d_on_air.data();
     float* ratios = &d_ratios[2 * block * d_data_bits];
-    for (std::size_t i = 0; i < d_on_air.size(); ++i)
-        ratios[d_sources[i]] = d_on_air[i] * d_mask_signs[i];
+    for (const qam_demapper::place& place : d_places)
+        *ratios++ = on_air[place.index] * place.sign;
 }
 
 float block_code::misfit_by_chance()
 {
-    for (std::size_t i = 0; i < d_ratios.size(); ++i)
-        d_ratios[i] *= static_cast<float>(1 - 2 * static_cast<int>(random_word(1, i) & 1));
+    while (d_random_signs.size() < d_ratios.size())
+        d_random_signs.push_back((random_word(1, d_random_signs.size()) & 1) != 0 ? -1 : 1);
+    std::transform(d_ratios.begin(), d_ratios.end(), d_random_signs.begin(), d_ratios.begin(),
+                   std::multiplies<>());
     std::vector<std::uint8_t> bits(d_ratios.size() / 2);
     return misfit(bits.data(), d_viterbi.decode(d_ratios.data(), bits.size(), bits.data()));
 }

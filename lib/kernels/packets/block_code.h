@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/packets/convolutional_code.h"
+#include "kernels/packets/qam_demapper.h"
 
 #include <gnuradio/blindchan/bit_mapper.h>
 
@@ -78,12 +79,16 @@ private:
     bool d_is_transparent;
     std::vector<std::uint32_t> d_sources; // for each bit on air, which of the encoder's outputs
     std::vector<std::uint8_t> d_mask;     // for each bit on air
-    std::vector<float> d_mask_signs;
+    std::optional<qam_demapper> d_qam;
+    // For each of the encoder's outputs, its soft bit, with the mask in the sign. 0 if punctured.
+    std::vector<qam_demapper::place> d_places;
+    std::vector<gr_complex> d_gains; // [position] that undo the shrinking of set_noise()
 
     std::vector<std::uint8_t> d_pairs;
     std::vector<std::uint8_t> d_packed;
     std::vector<gr_complex> d_rotated;
     std::vector<float> d_on_air;
+    std::vector<float> d_random_signs;
     std::vector<float> d_ratios; // of A and B, for each bit of the latest decode()
 };
 

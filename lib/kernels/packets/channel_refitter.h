@@ -34,6 +34,8 @@ public:
     virtual void doubt() = 0;
     /*! The blocks fit the code, so their timing is worth keeping until a packet ends. */
     virtual void keep_timing() = 0;
+    /*! False while refits have used up their share of the time. */
+    virtual bool can_afford_refits() = 0;
     virtual bool is_unlocked() const = 0;
     /*! Integer CFOs, in subcarriers, that the synchronizer could not rule out. */
     virtual std::vector<int> likely_shifts() const = 0;

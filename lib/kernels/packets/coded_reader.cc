@@ -13,8 +13,9 @@ namespace {
 constexpr std::size_t most_gap_samples = 8 * 256 * 80;
 constexpr std::size_t longest_packet_bits =
     8 * (packet_format::overhead + packet_format::max_payload_len);
-// Old segments are dropped so many at a time, since all the others must then move.
-constexpr std::size_t dropped_together = 8;
+// Old segments are dropped so many at a time, since all the others must then move. With more,
+// what is held outgrows the cache.
+constexpr std::size_t dropped_together = 4;
 
 /*! Keeps one packet. */
 struct packet_copy : packet_listener {

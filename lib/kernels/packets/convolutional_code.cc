@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 namespace gr::blindchan {
 namespace {
@@ -75,8 +76,10 @@ unsigned viterbi_decoder::decode(const float* ratios,
 {
     // VOLK's variants agree only on an even number of steps, and some need the decisions cleared.
     const std::size_t steps = count + count % 2;
-    d_soft.assign(2 * steps, 128);
-    d_decisions.assign(steps, 0);
+    d_soft.resize(std::max(d_soft.size(), 2 * steps));
+    d_decisions.resize(std::max(d_decisions.size(), steps));
+    std::fill(d_soft.data() + 2 * count, d_soft.data() + 2 * steps, 128);
+    std::memset(d_decisions.data(), 0, steps * sizeof(std::uint64_t));
     quantize(ratios, 2 * count, d_soft.data());
     std::fill(d_metrics.begin(), d_metrics.end(), first_state ? ruled_out : 0);
     d_metrics[first_state.value_or(0) % states] = 0;

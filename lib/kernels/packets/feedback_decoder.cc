@@ -3,12 +3,20 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::blindchan {
 namespace {
 
 // Each candidate CFO gets two windows of acquisition. After three the receiver gives up the timing.
 constexpr std::uint64_t blocks_per_cfo = 512;
+// A refitted sample costs about twice what a received one does. So while no packet passes, this
+// share of the input keeps the receiver within half its usual speed.
+constexpr double refitted_share = 0.5;
+// What may be spent at once, in blocks: enough for a cold start on the longest packets. A few
+// refits seldom give a packet, so after it has run out, a quarter of it must build up.
+constexpr double most_allowance = 32768;
+constexpr double useful_allowance = most_allowance / 4;
 
 } // namespace
 
@@ -17,7 +25,11 @@ feedback_decoder::feedback_decoder(const block_format& format,
                                    bool shrunk,
                                    sample_receiver& receiver,
                                    packet_listener& output)
-    : d_receiver(receiver), d_output(output), d_reader(format, rate, this), d_shrunk(shrunk)
+    : d_receiver(receiver),
+      d_output(output),
+      d_reader(format, rate, this),
+      d_shrunk(shrunk),
+      d_allowance(most_allowance)
 {
     d_receiver.remember();
 }
@@ -69,6 +81,7 @@ known_symbols feedback_decoder::in_output(const decoded_symbols& known) const
 std::optional<soft_symbols> feedback_decoder::equalize_again(const decoded_symbols& known,
                                                              block_span wanted)
 {
+    d_allowance -= static_cast<double>(known.blocks.size() + wanted.size());
     std::optional<equalized_blocks> again =
         d_receiver.equalize_again(in_output(known), d_first_block + wanted.first, wanted.size());
     if (!again)
@@ -76,6 +89,16 @@ std::optional<soft_symbols> feedback_decoder::equalize_again(const decoded_symbo
     for (std::size_t i = 0; d_shrunk && i < again->symbols.size(); ++i)
         again->symbols[i] *= 1 + std::min(again->variances[i], erased_variance);
     return soft_symbols{std::move(again->symbols), std::move(again->variances)};
+}
+
+bool feedback_decoder::can_afford_refits()
+{
+    const double position = d_receiver.timing().position();
+    const double blocks =
+        (position - std::exchange(d_allowed_until, position)) / d_receiver.format().total_len();
+    d_allowance = std::min(d_allowance + refitted_share * blocks, most_allowance);
+    d_is_saving = d_allowance < (d_is_saving ? useful_allowance : 0);
+    return !d_is_saving;
 }
 
 bool feedback_decoder::learn(const decoded_symbols& known)
@@ -87,6 +110,7 @@ void feedback_decoder::vouch()
 {
     d_has_decoded = true;
     d_tried_cfos = 0;
+    d_allowance = most_allowance;
     d_receiver.vouch();
 }
 

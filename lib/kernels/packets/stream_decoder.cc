@@ -3,9 +3,11 @@
 
 #include "kernels/packets/mirror.h"
 #include "kernels/packets/packet_check.h"
+#include "kernels/packets/packet_format.h"
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numeric>
 #include <utility>
 
@@ -16,8 +18,9 @@ namespace {
 constexpr std::size_t segment_symbols = 1664;
 // Viterbi paths have merged after so many bits, even at rate 3/4.
 constexpr std::size_t margin_bits = 96;
-// A guess at a mapping is ranked on so many bits, and the best few are decoded in full.
+// A guess at a mapping is ranked on so many bits, the best on a segment, and the last few refitted.
 constexpr std::size_t ranking_bits = 800;
+constexpr std::size_t semifinalists = 16;
 constexpr std::size_t finalists = 3;
 // Refits go on while each gains so many nats per symbol: 0.04 dB.
 constexpr float useful_step = 0.01F;
@@ -76,9 +79,9 @@ bool stream_decoder::set_noise(const float* variances, std::size_t count, bool s
 void stream_decoder::add_symbols(const gr_complex* symbols, std::size_t blocks)
 {
     const std::size_t length = d_variances.size();
-    for (; blocks > 0; --blocks, symbols += length) {
-        d_symbols.values.insert(d_symbols.values.end(), symbols, symbols + length);
-        gr_complex* added = &d_symbols.values[d_symbols.values.size() - length];
+    d_symbols.values.insert(d_symbols.values.end(), symbols, symbols + blocks * length);
+    gr_complex* added = d_symbols.values.data() + d_symbols.values.size() - blocks * length;
+    for (; blocks > 0; --blocks, added += length) {
         multiply(added, added, d_unshrinking.data(), length);
         d_symbols.variances.insert(d_symbols.variances.end(), d_variances.begin(),
                                    d_variances.end());
@@ -171,7 +174,7 @@ segment_attempt stream_decoder::decode_refitted(const channel_refitter::decoded_
 segment_attempt
 stream_decoder::refit(attempt best, block_span blocks, std::optional<block_span> helping)
 {
-    if (d_refitter == nullptr || best.bits.empty())
+    if (best.bits.empty() || !may_refit())
         return best;
     const std::size_t block_bits = d_code.data_bits();
     const block_span both{std::min(blocks.first, helping.value_or(blocks).first),
@@ -206,6 +209,29 @@ segment_attempt stream_decoder::decode_from_neighbour(std::size_t segment, std::
     return refit(std::move(predicted), blocks, is_adjacent ? std::optional(known) : std::nullopt);
 }
 
+std::vector<symbol_mapping> stream_decoder::best_fitting(std::vector<symbol_mapping> mappings,
+                                                         block_span blocks,
+                                                         std::size_t count)
+{
+    soft_symbols mapped;
+    std::vector<std::uint8_t> bits(blocks.size() * d_code.data_bits());
+    std::map<long, float> by_chance; // for each count of erased symbols, which always fit
+    std::multimap<float, symbol_mapping*> ranks;
+    for (symbol_mapping& mapping : mappings) {
+        mapping.apply(d_format, d_symbols, blocks.first, blocks.size(), d_first_block, mapped);
+        const float misfit = d_code.misfit(bits.data(), d_code.decode(mapped, bits.data()));
+        float& chance = by_chance[std::count(mapped.variances.begin(), mapped.variances.end(),
+                                             erased_variance)];
+        if (chance == 0)
+            chance = d_code.misfit_by_chance() + 1e-9F;
+        ranks.emplace(misfit / chance, &mapping);
+    }
+    std::vector<symbol_mapping> best;
+    for (auto rank = ranks.begin(); rank != ranks.end() && best.size() < count; ++rank)
+        best.push_back(std::move(*rank->second));
+    return best;
+}
+
 segment_attempt stream_decoder::search(std::size_t segment)
 {
     const block_span blocks = with_margins(segment);
@@ -214,26 +240,15 @@ segment_attempt stream_decoder::search(std::size_t segment)
     // The shift and the sideband in use may be wrong themselves, so every other search drops them.
     const symbol_mapping usual =
         d_progress.searches++ % 2 == 0 ? d_mapping : symbol_mapping(d_format);
-    soft_symbols sample;
-    std::vector<std::uint8_t> bits(sampled * d_code.data_bits());
-    const auto map = [&](const symbol_mapping& mapping) {
-        mapping.apply(d_format, d_symbols, blocks.end - sampled, sampled, d_first_block, sample);
-    };
-    map(usual);
-    const std::vector<symbol_mapping> mappings = rarer_mappings(
-        usual, sample.variances.data(),
+    soft_symbols last;
+    usual.apply(d_format, d_symbols, blocks.end - 1, 1, d_first_block, last);
+    std::vector<symbol_mapping> mappings = rarer_mappings(
+        usual, last.variances.data(),
         d_refitter != nullptr ? d_refitter->likely_shifts() : std::vector<int>(), d_code);
-    std::vector<std::pair<float, std::size_t>> ranks;
-    for (const symbol_mapping& mapping : mappings) {
-        map(mapping);
-        ranks.emplace_back(d_code.misfit(bits.data(), d_code.decode(sample, bits.data())),
-                           ranks.size());
-    }
-    std::sort(ranks.begin(), ranks.end());
-
+    mappings = best_fitting(std::move(mappings), {blocks.end - sampled, blocks.end}, semifinalists);
     attempt best;
-    for (std::size_t rank = 0; rank < std::min(finalists, ranks.size()); ++rank)
-        best.consider(refit(decode_mapped(blocks, mappings[ranks[rank].second]), blocks));
+    for (const symbol_mapping& mapping : best_fitting(std::move(mappings), blocks, finalists))
+        best.consider(refit(decode_mapped(blocks, mapping), blocks));
     return best;
 }
 
@@ -243,7 +258,7 @@ bool stream_decoder::improve(std::size_t segment,
                              attempt& best)
 {
     const block_span blocks = with_margins(segment);
-    if (neighbour && d_refitter != nullptr) {
+    if (neighbour && may_refit()) {
         best = decode_from_neighbour(segment, *neighbour);
         if (best.is_convincing(d_code))
             return true;
@@ -277,10 +292,10 @@ void stream_decoder::repair(std::size_t segment)
     const std::optional<std::size_t> neighbour = decoded_neighbour(segment, -1);
     const std::size_t repairs = d_progress.repairs++;
     const bool may_search = repairs >= d_progress.next_search;
+    const bool is_near_packet = d_progress.has_packet && repairs < repairs_until_search;
     attempt best;
     bool is_convincing = (neighbour || may_search) && improve(segment, neighbour, best);
-    if (may_search &&
-        (!is_convincing || !d_progress.has_packet || repairs >= repairs_until_search)) {
+    if (may_search && !(is_convincing && is_near_packet)) {
         d_progress.next_search = repairs + std::min(1 + repairs / 4, rarest_search);
         best.consider(search(segment));
         is_convincing = best.is_convincing(d_code);
@@ -291,7 +306,10 @@ void stream_decoder::repair(std::size_t segment)
     if (!is_convincing)
         return;
     d_progress.news = std::max(d_progress.news, standing::convincing);
-    learn_mapping(segment, best);
+    d_mapping = best.mapping;
+    // Long after a packet, rotations that are free on each subcarrier could keep a false fit alive.
+    if (is_near_packet)
+        learn_rotations(segment, best);
     if (d_refitter != nullptr && !d_progress.tracker_wrong_at && beats_tracker(segment, best))
         d_progress.tracker_wrong_at = in_burst(blocks_of(segment)).first;
 }
@@ -359,10 +377,9 @@ void stream_decoder::correct_tracker()
     std::fill(d_mapping.rotations.begin(), d_mapping.rotations.end(), 1);
 }
 
-void stream_decoder::learn_mapping(std::size_t segment, const attempt& decoded)
+void stream_decoder::learn_rotations(std::size_t segment, const attempt& decoded)
 {
     const block_span blocks = with_margins(segment);
-    d_mapping = decoded.mapping;
     soft_symbols mapped;
     d_mapping.apply(d_format, d_symbols, blocks.first, blocks.size(), d_first_block, mapped);
     d_mapping.learn(d_format, mapped, decoded.sent.data());
@@ -392,12 +409,14 @@ void stream_decoder::store(std::size_t segment,
     std::transform(bits, bits + count, held, [inversion](auto bit) { return bit ^ inversion; });
 
     std::uint8_t* bytes = &d_bytes[own.first * block_bits / 8];
-    for (std::size_t first = 0; first < count; first += 8) {
-        unsigned byte = 0;
-        for (std::size_t i = first; i < first + 8; ++i)
-            byte = byte << 1 | (i < count ? held[i] : 0);
-        *bytes++ = byte;
-    }
+    std::size_t first = 0;
+    // The product gathers the low bit of each of eight bytes in its top byte.
+    for (; first + 8 <= count; first += 8)
+        *bytes++ = packet_format::load_word(held + first) * 0x0102040810204080 >> 56;
+    if (first < count)
+        *bytes = 0;
+    for (; first < count; ++first)
+        *bytes |= held[first] << (7 - first % 8);
 }
 
 void stream_decoder::drop(std::size_t segments)

@@ -74,17 +74,20 @@ private:
                                                unsigned state,
                                                const symbol_mapping& mapping);
 
+    bool may_refit() { return d_refitter != nullptr && d_refitter->can_afford_refits(); }
     attempt decode_mapped(block_span blocks, const symbol_mapping& mapping);
     attempt decode_refitted(const channel_refitter::decoded_symbols& known,
                             block_span wanted,
                             const symbol_mapping& mapping);
     attempt decode_from_neighbour(std::size_t segment, std::size_t neighbour);
     attempt refit(attempt best, block_span blocks, std::optional<block_span> helping = {});
+    std::vector<symbol_mapping>
+    best_fitting(std::vector<symbol_mapping> mappings, block_span blocks, std::size_t count);
     attempt search(std::size_t segment);
     bool improve(std::size_t segment, std::optional<std::size_t> neighbour, attempt& best);
     bool beats_tracker(std::size_t segment, const attempt& repaired);
     void correct_tracker();
-    void learn_mapping(std::size_t segment, const attempt& decoded);
+    void learn_rotations(std::size_t segment, const attempt& decoded);
     void store(std::size_t segment, const std::vector<std::uint8_t>& decoded, int direction);
 
     block_code d_code;

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 
 namespace gr::blindchan {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 constexpr int widest_shift = 3;
 // Echoes within the guard seldom make more deep notches.
 constexpr std::size_t most_notches = 3;
-// What three notches give with QAM. It bounds the work for constellations of a higher symmetry.
+// Enough for cuts at two notches with QAM, and at three with QPSK.
 constexpr std::size_t most_mappings = 192;
 
 /*! The multiple of the constellation's symmetry that is nearest to an angle in cycles. */
@@ -176,15 +177,15 @@ std::vector<symbol_mapping> rarer_mappings(const symbol_mapping& usual,
         return all;
 
     plain.shift = usual.shift;
+    // Those with the fewest cuts come first. Each goes with the first notch that it may still use.
     const std::vector<int> cuts = notches(format, variances);
-    for (const int cut : cuts)
-        for (const symbol_mapping& once : rotated_from(plain, cut, format))
-            add(once);
-    for (std::size_t second = 1; second < cuts.size(); ++second)
-        for (std::size_t first = 0; first < second && all.size() < most_mappings; ++first)
-            for (const symbol_mapping& once : rotated_from(plain, cuts[first], format))
-                for (const symbol_mapping& twice : rotated_from(once, cuts[second], format))
-                    add(twice);
+    std::deque<std::pair<symbol_mapping, std::size_t>> waiting{{plain, 0}};
+    for (; !waiting.empty() && all.size() < most_mappings; waiting.pop_front())
+        for (std::size_t cut = waiting.front().second; cut < cuts.size(); ++cut)
+            for (symbol_mapping& rotated : rotated_from(waiting.front().first, cuts[cut], format)) {
+                add(rotated);
+                waiting.emplace_back(std::move(rotated), cut + 1);
+            }
     return all;
 }
 

@@ -33,7 +33,7 @@ struct symbol_mapping {
 std::vector<symbol_mapping> rotations_of(const symbol_mapping& mapping, const block_code& code);
 
 /*!
- * Mappings with another shift or sideband, or with parts of the band rotated behind one or two
+ * Mappings with another shift or sideband, or with parts of the band rotated behind
  * notches.
  * \param variances [position] of the mapped symbols, which show the notches
  * \param likely_shifts are tried as well as the small ones
