@@ -57,8 +57,8 @@ void bind_messages(py::module& module)
         .def(py::init(&make_receiver), "fmt"_a, "method"_a, "samples_per_symbol"_a, "rx"_a,
              "sample_rate"_a, "max_frequency_offset"_a, "suppress_interference"_a)
         .def("status", &status_of<message_receiver>,
-             "Counts of locks, messages, bytes and damaged messages, the latest failure, and the "
-             "tones and neighbours that are removed.");
+             "Counts of locks, messages, quick_messages, bytes and damaged messages, the latest "
+             "failure, and the tones and neighbours that are removed.");
 }
 
 } // namespace gr::blindchan::bindings
