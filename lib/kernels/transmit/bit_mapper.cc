@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindchan/bit_mapper.h>
 
+#include "kernels/core/axis_slicer.h"
 #include "kernels/core/vector_math.h"
 
 #include <algorithm>
@@ -51,26 +52,6 @@ std::vector<unsigned> candidates_for(unsigned mask, const alphabet& points)
             kept.push_back(cells[cell]);
     return kept;
 }
-
-struct axis_slicer {
-    float scale;
-    float offset;
-    float top;
-
-    explicit axis_slicer(const alphabet::axis& axis)
-        : scale(axis.count > 1 ? 1 / axis.step : 0),
-          offset(0.5F - axis.lowest * scale),
-          top(static_cast<float>(axis.count - 1))
-    {
-    }
-
-    int operator()(float value) const
-    {
-        const float level = value * scale + offset;
-        const float floored = level > 0 ? level : 0; // in this form, NaN becomes 0
-        return static_cast<int>(floored < top ? floored : top);
-    }
-};
 
 BLINDCHAN_DISPATCH void decide_on_grid(const alphabet::grid& grid,
                                        const float* parts,
