@@ -125,9 +125,9 @@ class air_source(gr.sync_block):
 
 
 class checking_sink(gr.sync_block):
-    def __init__(self, source: air_source) -> None:
+    def __init__(self, demodulator: gr.basic_block, total: int) -> None:
         gr.sync_block.__init__(self, "checking_sink", [np.uint8], None)
-        self.source, self.offset, self.wrong = source, 0, 0
+        self.demodulator, self.total, self.offset, self.wrong = demodulator, total, 0, 0
         self.right = np.zeros(10, int)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -137,7 +137,8 @@ class checking_sink(gr.sync_block):
             start = tag.offset - self.nitems_read(0)
             offsets[start:] = pmt.to_uint64(tag.value) + np.arange(len(data) - start)
         right = int(np.sum((offsets < len(DATA)) & (data == DATA[offsets % len(DATA)])))
-        self.right[self.source.tenth()] += right
+        # The source is a whole buffer ahead of the demodulator.
+        self.right[min(10 * self.demodulator.nitems_read(0) // self.total, 9)] += right
         self.wrong += len(data) - right
         self.offset = offsets[-1] + 1
         return len(data)
@@ -160,7 +161,8 @@ def holds(name: str, args: argparse.Namespace) -> bool:
     sent = transmit(DATA, bc.transmitter(waveform))
     air, receiver = Air(sent, args.seed, args.spacing), bc.receiver(waveform)
     source = air_source(air, int(args.samples))
-    graph, sink, start = gr.top_block(), checking_sink(source), time.process_time()
+    sink = checking_sink(receiver.demodulator, source.total)
+    graph, start = gr.top_block(), time.process_time()
     graph.connect(source, receiver, sink)
     run_watched(graph, source)
     shares = sink.right / (source.done / 10 / len(sent) * len(DATA))

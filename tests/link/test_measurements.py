@@ -44,6 +44,14 @@ def test_a_clock_that_cannot_be_followed_fails_that_check(tmp_path):
     assert (code, right != total) == (1, True)
 
 
+def test_a_short_soak_has_no_wrong_byte(tmp_path):
+    _, output = measure("soak.py", "--samples 1e7 --spacing 2e5", tmp_path)
+    figures = np.array(re.findall(r"(\d+) mishaps, (\d+) wrong bytes; (\S+)% arr", output), float)
+    assert figures.shape == (2, 3), output
+    mishaps, wrong, arrived = figures.T
+    assert (mishaps > 30).all() and not wrong.any() and (arrived > 90).all(), output
+
+
 def test_slow_fading_is_followed(tmp_path):
     arguments = "--waveforms ofdm sc-real --channels 3 --plot plot.png"
     code, output = measure("doppler.py", arguments, tmp_path)
