@@ -66,13 +66,14 @@ def test_several_signals_come_strongest_first(second_format):
     json.dumps(report)
 
 
-def test_two_formats_take_turns_in_one_band():
+@pytest.mark.parametrize("body, reach", [(128, 50), (64, 29)])
+def test_two_formats_take_turns_in_one_band(body, reach):
     rng = np.random.default_rng(3)
-    longer = bc.block_format(128, 16, carrier="ofdm", occupied_carriers=range(-50, 51))
-    samples = np.hstack([blocks_of(rng, OFDM, 100), np.zeros(900), blocks_of(rng, longer, 80)])
+    other = bc.block_format(body, 16, carrier="ofdm", occupied_carriers=range(-reach, reach + 1))
+    samples = np.hstack([blocks_of(rng, OFDM, 100), np.zeros(900), 1.5 * blocks_of(rng, other, 80)])
     report = bc.inspect(samples + 0.05 * noise(rng, len(samples)))
-    found = sorted((round(each["body_samples"]), each["verified"]) for each in report["signals"])
-    assert found == [(64, True), (128, True)]
+    assert all(each["verified"] for each in report["signals"])
+    assert [bc.load_waveform(s["waveform"]).format for s in report["signals"]] == [other, OFDM]
 
 
 def test_a_strong_tone_and_bad_samples_do_not_hide_the_lengths():

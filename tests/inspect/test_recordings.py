@@ -24,7 +24,6 @@ WIFI = [
         (f"uncut/wifi-legacy-conducted-{name}.cs16", "wifi-legacy", name)
         for name in ("bpsk", "qpsk", "qam16")
     ),
-    ("uncut/wifi-ht-radiated-bpsk.cs16", "wifi-legacy", "bpsk"),  # as most of its bursts are
     ("uncut/pluto.npy", "wifi-legacy", "bpsk"),
     ("iris-2-antennas-qam16-1.sigmf-meta", "wifi-legacy", "qam16"),
 ]
@@ -37,6 +36,12 @@ def test_wifi_layouts(name, waveform, constellation):
     assert report["verified"], report["failure"]
     assert (report["matches"], report["constellation"]) == (waveform, constellation)
     assert len(report["signals"]) == 1
+
+
+def test_a_capture_with_two_kinds_of_wifi_gives_both():
+    report = inspect_recording(open_recording(FOLDER / "uncut/wifi-ht-radiated-bpsk.cs16"))
+    assert all(lengths_are_right(each, 64, 16) and each["verified"] for each in report["signals"])
+    assert [each["matches"] for each in report["signals"]] == ["wifi-legacy", "wifi-ht"]
 
 
 def test_freedv():

@@ -36,6 +36,12 @@ class Cells:
         return (self.frequencies - self.band.low) % 1 <= self.band.width
 
     @property
+    def in_reach(self) -> np.ndarray:
+        """Up to the neighbours, or to a real recording's mirror image."""
+        low, high = self.band.reach[0] - self.spacing / 2, self.band.reach[1] + self.spacing / 2
+        return (self.frequencies - low) % 1 <= high - low
+
+    @property
     def power(self) -> np.ndarray:
         """[block, subcarrier]"""
         return np.sum(abs(self.values) ** 2, axis=1)

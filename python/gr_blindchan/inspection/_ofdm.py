@@ -90,7 +90,7 @@ def examine_ofdm(
         reception = replace(reception, guess=replace(reception.guess, center=center))
     used = subcarriers_of(reception.guess.format)
     unseen = numbers[occupancy.faded & np.isin(numbers, used)]
-    power = np.array([numbers, occupancy.power])
+    power = np.array([numbers, occupancy.power])[:, cells.in_reach]
     band = _band_of(used, center, cells.spacing, band)
     return Finding(band, lengths, "ofdm", reception, doubt, layout.doubt, unseen.tolist(), power)
 

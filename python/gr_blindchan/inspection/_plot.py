@@ -17,6 +17,8 @@ Report = Mapping[str, Any]
 
 _MOST_SYMBOLS = 20000
 _DEPTH_DB = 60
+_ECHO_DEPTH_DB = 40  # the window's side lobes lie below
+_ECHO_OVERSAMPLING = 4
 
 
 def save_page(
@@ -57,6 +59,8 @@ def _draw_spectrogram(axes: Any, report: Report, survey: Survey, skip: int) -> N
     rate = report["sample_rate"]
     scale, unit = _frequency_axis(rate)
     tick, time_unit = (1e3 / rate, "ms") if rate else (1, "samples")
+    if rate and survey.length > 2 * rate:
+        tick, time_unit = 1 / rate, "s"
     extent = (skip * tick, (skip + survey.length) * tick, -scale / 2, scale / 2)
     levels = _decibels(survey.picture.T)
     axes.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=np.percentile(levels, 5))
@@ -113,6 +117,8 @@ def _draw_symbols(axes: Any, finding: Finding) -> None:
     symbols = np.zeros(0) if not reception or reception.symbols is None else reception.symbols
     title = "Constellation" if reception and not reception.failure else "Constellation: no lock"
     draw_constellation(axes, np.ravel(symbols)[-_MOST_SYMBOLS:], title)
+    if not symbols.size:
+        axes.set(xticks=[], yticks=[])
 
 
 def _draw_echoes(axes: Any, finding: Finding, signal_rate: float | None) -> None:
@@ -120,12 +126,27 @@ def _draw_echoes(axes: Any, finding: Finding, signal_rate: float | None) -> None
     if not reception or reception.failure or reception.taps is None:
         axes.set(title="Echoes: no lock", xticks=[], yticks=[])
         return
-    oversampling = reception.guess.waveform.samples_per_symbol
+    oversampling, fmt = reception.guess.waveform.samples_per_symbol, reception.guess.format
     # With two samples per symbol, each antenna's even and odd samples are streams of their own.
     taps = reception.taps.reshape(-1, oversampling, reception.taps.shape[1]).swapaxes(1, 2)
-    levels = _decibels(abs(taps.reshape(len(taps), -1)) ** 2)
+    taps = taps.reshape(len(taps), -1)
+    if fmt.carrier == "ofdm":
+        taps, oversampling = _as_seen_in_band(taps, fmt), _ECHO_OVERSAMPLING
+        signal_rate = signal_rate and signal_rate * oversampling
+    levels = _decibels(abs(taps) ** 2)
     delays = np.arange(levels.shape[1]) - np.argmax(levels[0])
-    tick, unit = (1e6 / signal_rate, "µs") if signal_rate else (1, "the signal's samples")
+    tick, unit = (1e6 / signal_rate, "µs") if signal_rate else (1 / oversampling, "own samples")
     for row in levels:
-        axes.plot(delays * tick, row, ".-" if len(row) < 100 else "-")
-    axes.set(title="Echoes", xlabel=f"delay ({unit})", ylabel="dB")
+        axes.plot(delays * tick, row)
+    axes.set(title="Echoes", xlabel=f"delay ({unit})", ylabel="dB", ylim=(-_ECHO_DEPTH_DB, 2))
+
+
+def _as_seen_in_band(taps: np.ndarray, fmt: Any) -> np.ndarray:
+    """Taps are free to do anything on empty subcarriers, so only the band's part is real."""
+    used = subcarriers_of(fmt)
+    numbers = np.arange(used[0], used[-1] + 1)
+    margin = min(3 * fmt.block_len // len(numbers), (fmt.block_len - taps.shape[1]) // 2)
+    response = np.fft.fft(np.pad(taps, [(0, 0), (max(margin, 0), 0)]), fmt.block_len)
+    spectrum = np.zeros((len(taps), _ECHO_OVERSAMPLING * fmt.block_len), complex)
+    spectrum[:, numbers] = response[:, numbers] * np.hamming(len(numbers))
+    return np.fft.ifft(spectrum)[:, : _ECHO_OVERSAMPLING * (taps.shape[1] + 2 * margin)]

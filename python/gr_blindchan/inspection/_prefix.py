@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 import scipy.fft
 
-from ._bursts import best_run
+from ._bursts import best_run, find_bursts
 from ._excerpt import Baseband
 from ._folding import (
     CyclicSpectrum,
@@ -21,6 +21,7 @@ from ._folding import (
 from ._lengths import (
     CHANCE_SIGNIFICANCE,
     LEAST_SIGNIFICANCE,
+    MOST_BLOCKS,
     Lengths,
     Run,
     likelier,
@@ -36,6 +37,8 @@ _GUARD_SHARES = (1 / 140, 0.55)  # of the body
 _LEAST_COMB = 8.0  # standard deviations; it only spares the folding of hopeless lags
 _LEAST_CONTRAST = 0.2  # that of a prefix at -6 dB SNR. Repeated pilots and preambles give less
 _MOST_RIVAL = 0.6  # of the prefix's correlation, anywhere else in the block
+_MOST_RUNS = 24
+_REDUNDANCY = 2.0  # samples of a cut band that are as good as one
 _SHOWING = 0.35  # of the mean contrast, in each block of a run
 _BETWEEN_LAGS = 0.75  # of a peak is left at the nearest whole lag, at least
 _INTERPOLATED_LAGS = 8  # on either side of the peak
@@ -79,7 +82,8 @@ def find_prefixes(band: Baseband, faint: bool = False) -> list[Lengths]:
         best = found[0]
         is_same = [abs(each.period / best.period - 1) < 0.01 for each in found]
         rivals = [e for e in compress(found, is_same) if _merit(e) > _BETWEEN_LAGS * _merit(best)]
-        distinct.append(max((_with_exact_lag(band, each) for each in rivals), key=_merit))
+        best = max((_with_exact_lag(band, each) for each in rivals), key=_merit)
+        distinct.append(_with_other_bursts(band, best))
         found = [each for each, same in zip(found, is_same, strict=True) if not same]
     return distinct
 
@@ -112,8 +116,9 @@ class _LagSearch:
     def fit(self, pieces: list[slice]) -> Lengths | None:
         pieces = [each for each in pieces if len(self._product[each]) > 4 * self._body]
         period = self._period([self._product[each] for each in pieces]) if pieces else None
-        if period is None:
-            return None
+        return None if period is None else self.fit_with(period, pieces)
+
+    def fit_with(self, period: float, pieces: list[slice]) -> Lengths | None:
         runs, contrasts, profiles, significance = [], [], [], 0.0
         for piece in pieces:
             profile = fold(self._product[piece], period)
@@ -127,17 +132,19 @@ class _LagSearch:
                 runs.append(Run(self._origin + start * self._bin, max(blocks, 2)))
                 contrasts.append(contrast)
                 shift = round(pulse.start * len(profile) / period)
-                profiles.append((abs(np.roll(profile, -shift)), piece, shift))
+                power = fold(self._power[piece], period).real
+                profiles.append((abs(np.roll(profile, -shift)), np.roll(power, -shift)))
         if significance < LEAST_SIGNIFICANCE:
             return None
         # Less its likely error, so that a few lucky blocks do not outrank many.
         contrast = np.mean(contrasts) * (1 - np.sqrt(len(runs) / significance))
-        profile, piece, shift = profiles[0]
-        power = fold(self._power[piece], period).real
+        profile, power = np.average(profiles, axis=0, weights=[run.blocks for run in runs])
+        late_power = np.roll(power, -round(self._body * len(power) / period))
+        coefficient = np.minimum(profile / (np.sqrt(power * late_power) + 1e-30), 1)
         # From a little before the body, since the prefix is placed on the echoes' mean.
-        power = np.roll(power, -shift - round(0.6 * (period - self._body)))
+        power = np.roll(power, -round(0.6 * (period - self._body)))
         body, period = self._body * self._bin, period * self._bin
-        return Lengths("cp", body, period, float(contrast), runs, profile / power.mean(), power)
+        return Lengths("cp", body, period, float(contrast), runs, coefficient, power)
 
     def _showing(self, start: float, count: int, period: float, mean: complex) -> tuple[int, int]:
         """The first and the count of the blocks that show the prefix. The others are another
@@ -178,6 +185,27 @@ class _LagSearch:
         scatter = max(pulse.scatter, np.mean(abs(product) ** 2) * period / len(product))
         excess = abs(pulse.inside) - abs(pulse.outside)
         return pulse, excess**2 * width / (scatter * min(self._redundancy, width))
+
+
+def _with_other_bursts(band: Baseband, lengths: Lengths) -> Lengths:
+    """The search saw only the busiest part. This adds the longest bursts elsewhere."""
+    if lengths.runs[0].blocks > MOST_BLOCKS // 2:
+        return lengths  # no bursts, though fades may look like gaps
+    lag, period = round(lengths.body / band.step), lengths.period / band.step
+    pool = max(1, lag // _BINS_PER_BODY)
+    power, spans = lag_product(band.samples, 0), list(map(lengths.span, lengths.runs))
+    runs = []
+    for burst in find_bursts(power, period)[:_MOST_RUNS]:
+        first, end = burst.start * band.step, burst.stop * band.step
+        if any(span.start < end and first < span.stop for span in spans):
+            continue
+        part = slice(burst.start, min(burst.stop, burst.start + round(MOST_BLOCKS * period)))
+        search = _LagSearch(band, part, lag, pool, pooled(power[part], pool), _REDUNDANCY)
+        if found := search.fit_with(
+            period / pool, [slice(0, (part.stop - part.start - lag) // pool)]
+        ):
+            runs += _with_exact_lag(band, found).runs
+    return replace(lengths, runs=lengths.runs + runs)
 
 
 def _with_exact_lag(band: Baseband, lengths: Lengths) -> Lengths:

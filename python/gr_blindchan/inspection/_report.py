@@ -35,14 +35,14 @@ def signal_report(signal: Signal, survey: Survey, rate: float | None, skip: int)
     }
     if signal.finding:
         report |= _measured(signal.finding, rate, skip + signal.start)
-    if signal.finding and signal.finding.reception:
-        received = _received(signal.finding, rate)
-        # A standard that fits none of our formats is better named than guessed at.
-        if received["locked"] or received["matches"] or not report["numerology"]:
-            report |= received
-        else:
-            report["failure"] = "the receiver has no waveform for this standard, and did not lock"
-    return report
+    received = (
+        _received(signal.finding, rate) if signal.finding and signal.finding.reception else {}
+    )
+    # A standard that fits none of our formats is better named than guessed at.
+    if report["numerology"] and not (received.get("locked") or received.get("matches")):
+        failure = "the lengths are a standard's, but the receiver locked on no format that it tried"
+        return report | {"carrier": report["carrier"] or "ofdm", "failure": failure}
+    return report | received
 
 
 def _measured(finding: Finding, rate: float | None, origin: int) -> dict[str, Any]:

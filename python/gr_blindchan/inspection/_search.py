@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ._cells import looks_like_ofdm, padded_grid, transform, with_least_interference
+import numpy as np
+
+from ._bursts import find_bursts
+from ._examination import examine
 from ._excerpt import MOST_SAMPLES, Excerpt
-from ._lengths import Lengths, Run, contrast_in
-from ._ofdm import examine_ofdm
+from ._folding import lag_product
+from ._lengths import Lengths, contrast_in
 from ._other_signals import Sighting
 from ._packets import with_packets
 from ._padding import find_paddings
 from ._prefix import find_prefixes
-from ._single_carrier import examine_single_carrier
 from ._survey import Band, Reader, Survey, find_bands, find_tones, join
 from ._verification import Finding
 
 MOST_SIGNALS = 8
 _MOST_CANDIDATES = 2  # of each kind of guard, in one band
-_MOST_RUNS = 2
-_SHORT_GUARD = 3  # times the inverse bandwidth; the edges of a shorter one tilt its peak
+_MOST_BURSTS, _MOST_LEFT_OVER = 24, 3
 _RIVAL_CONTRAST = 0.8  # of a candidate at the same time; with less it is a repetition within that
-_LONG_RUN = 100  # blocks; where so many fail, a shorter burst will too
 _TONE_MARGIN = 0.004  # cycles per sample: two bins of a short recording's survey
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
 
@@ -116,6 +116,39 @@ class Search:
         return Signal(band, description=sighting.description(self._sample_rate))
 
     def _examine(self, excerpt: Excerpt, band: Band, candidates: list[Lengths]) -> list[Signal]:
+        """With other signals that use the band in the bursts that a verified one leaves over."""
+        signals = self._verify(excerpt, band, candidates)
+        first = signals[0].finding
+        if not first or not first.verified:
+            return signals
+        cut = excerpt.cut(band)
+        power = lag_product(cut.samples, 0)
+        spans = [span for signal in signals for span in _spans(signal, excerpt.start)]
+        bursts = [
+            slice(round(burst.start * cut.step), round(burst.stop * cut.step))
+            for burst in find_bursts(power, first.lengths.period / cut.step)[:_MOST_BURSTS]
+        ]
+        left = [b for b in bursts if all(s.stop <= b.start or b.stop <= s.start for s in spans)]
+        for burst in left[:_MOST_LEFT_OVER]:
+            part = Excerpt(excerpt.samples[:, burst], excerpt.start + burst.start, excerpt.is_real)
+            known = [signal.finding.lengths for signal in signals if signal.finding]
+            found = _guards(part, band)
+            if not found or any(_is_alike(found[0], each) for each in known):
+                break  # more bursts than were listed, or the longest shows nothing
+            signals += [
+                s for s in self._verify(part, band, found) if s.finding and s.finding.verified
+            ]
+        levels = [
+            float(
+                np.mean(
+                    [power[int(s.start / cut.step) : int(s.stop / cut.step)].mean() for s in own]
+                )
+            )
+            for own in (_spans(signal, excerpt.start) for signal in signals)
+        ]
+        return _strongest_first(signals, levels)
+
+    def _verify(self, excerpt: Excerpt, band: Band, candidates: list[Lengths]) -> list[Signal]:
         """The candidates that the receiver verifies, each at its own time; or else the first."""
         findings: list[Finding] = []
         for lengths in candidates:
@@ -124,16 +157,32 @@ class Search:
             if any(each.verified for each in rivals) or lengths.contrast < least:
                 continue
             self._progress(f"trying blocks of {lengths.body:.1f} + {lengths.guard_len:.1f} samples")
-            attempts = []
-            for run in lengths.runs[:_MOST_RUNS]:
-                attempts.append(_examine_run(excerpt, band, lengths, run, self._sample_rate))
-                if attempts[-1].verified or run.blocks > _LONG_RUN:
-                    break
-            findings.append(max(attempts, key=lambda each: each.verified))
+            findings += examine(excerpt, band, lengths, self._sample_rate)
         kept = [each for each in findings if each.verified] or findings[:1]
         if not kept[0].locked and Sighting(excerpt, band).mimics(kept[0]):
             return [self._other(band)]
         return [Signal(each.band, excerpt.start, with_packets(excerpt, each)) for each in kept]
+
+
+def _spans(signal: Signal, origin: int) -> list[slice]:
+    """Of its runs, counted from the recording's sample `origin`."""
+    assert signal.finding
+    lengths, shift = signal.finding.lengths, signal.start - origin
+    return [slice(s.start + shift, s.stop + shift) for s in map(lengths.span, lengths.runs)]
+
+
+def _strongest_first(signals: list[Signal], levels: list[float]) -> list[Signal]:
+    """Of those that take turns in one band, whose power is that of the strongest."""
+    scaled = [
+        replace(each, band=replace(each.band, power=each.band.power * level / max(levels)))
+        for each, level in zip(signals, levels, strict=True)
+    ]
+    return sorted(scaled, key=lambda each: -each.band.power)
+
+
+def _is_alike(one: Lengths, other: Lengths) -> bool:
+    ratios = one.period / other.period, one.body / other.body
+    return one.guard == other.guard and all(abs(each - 1) < 0.02 for each in ratios)
 
 
 def _guards(excerpt: Excerpt, band: Band) -> list[Lengths]:
@@ -152,32 +201,3 @@ def _overlap(one: Lengths, other: Lengths) -> bool:
     spans = [(one.span(a), other.span(b)) for a in one.runs for b in other.runs]
     slack = min(one.period, other.period)
     return any(min(a.stop, b.stop) - max(a.start, b.start) > 2 * slack for a, b in spans)
-
-
-def _examine_run(
-    excerpt: Excerpt, band: Band, lengths: Lengths, run: Run, sample_rate: float | None
-) -> Finding:
-    run = lengths.payload(run)
-    if lengths.guard == "zp":
-        grid = padded_grid(excerpt, band, lengths, run)
-        if grid is None:
-            return examine_single_carrier(excerpt, band, lengths, run, sample_rate)
-        lengths, run = replace(lengths, body=grid[0]), replace(run, grid=grid[1])
-    cells = transform(excerpt, band, lengths, run)
-    is_ofdm = lengths.guard == "zp" or looks_like_ofdm(cells)
-    if is_ofdm:
-        exact = lengths
-        if lengths.guard_len * band.width < _SHORT_GUARD:
-            exact = with_least_interference(excerpt, band, lengths, run)
-            cells = transform(excerpt, band, exact, run)
-        ofdm = examine_ofdm(excerpt, band, exact, run, cells, sample_rate)
-        if ofdm.locked:
-            return ofdm
-    # Noise, a strong precoder or few blocks can mislead that test, so the other is tried too.
-    single = examine_single_carrier(excerpt, band, lengths, run, sample_rate)
-    if single.verified or (single.carrier and not is_ofdm):
-        return single
-    if is_ofdm:
-        return ofdm
-    ofdm = examine_ofdm(excerpt, band, lengths, run, cells, sample_rate)
-    return ofdm if ofdm.locked else single

@@ -55,10 +55,7 @@ def find_occupancy(cells: Cells) -> Occupancy | None:
     blocks, antennas, count = cells.values.shape
     power = cells.power.mean(axis=0).astype(float)
     chance = special.gammainccinv(blocks * antennas, FALSE_ALARMS / count) / (blocks * antennas)
-    margin = cells.spacing / 2
-    low, high = cells.band.reach[0] - margin, cells.band.reach[1] + margin
-    in_reach = (cells.frequencies - low) % 1 <= high - low
-    in_band = cells.in_band
+    in_reach, in_band = cells.in_reach, cells.in_band
     smooth = ndimage.median_filter(power, 3, mode="wrap")
     level = np.sum(smooth[in_band] ** 2) / (np.sum(smooth[in_band]) + 1e-30)
     leaked = _LEAKAGE * np.maximum(np.roll(smooth, 1), np.roll(smooth, -1))
