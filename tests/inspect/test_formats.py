@@ -171,6 +171,12 @@ def test_dvb_t():
     assert lengths_are_right(report, 2240, 70)
 
 
+def test_dvb_t_whose_pilots_cancel_the_fourth_power_of_its_data():
+    fmt, samples, _ = broadcasts.dvbt(np.random.default_rng(6), "2k", "qam16", 8, 68)
+    report = bc.inspect(samples)
+    assert (found_format(report), report["decimation"]) == (fmt, 1)
+
+
 def test_dab():
     rng = np.random.default_rng(10)
     samples = broadcasts.dab(rng, 2)[0][150000:290000]

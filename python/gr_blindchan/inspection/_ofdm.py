@@ -17,11 +17,12 @@ from ._lengths import Lengths, Run
 from ._pilots import SURE_BLOCKS
 from ._reception import Guess
 from ._rotation import Rotation, find_rotation
-from ._subcarriers import Occupancy
+from ._subcarriers import SIDE_LOBES, Occupancy
 from ._survey import Band
 from ._verification import Finding, verify
 
 _LARGEST_SHIFT = 0.09  # subcarriers; at 0.1, a rotation by 45 degrees a block passes for an offset
+_GUARD_TOLERANCE = 0.015  # a long guard has edges that the search places less exactly
 _FULL_SHARE = 0.75  # of the subcarriers must show, or a lock is not worth a second attempt
 _FIXED_SHARE = 0.04  # of the subcarriers with scattered pilots; in DVB-T a tenth are always real
 _LEAST_MISFIT = 0.01  # a symbol so near its point is that point
@@ -49,15 +50,20 @@ def examine_ofdm(
         if blocks < 2 * SURE_BLOCKS and other.start != run.start and lengths.guard == "cp":
             real &= _pilots.real_in(transform(excerpt, band, lengths, other), cells)
             blocks += other.blocks
-    rotation = find_rotation(cells, occupancy.strong, 2 if is_bpsk else 4, lengths.guard_len)
-    if rotation:
-        lengths = replace(lengths, period=lengths.period + rotation.period_error)
+    order = 2 if is_bpsk else 4
+    measured = lengths
+    lengths, rotation = _with_exact_period(measured, cells, occupancy.strong, order)
     constellations = ["bpsk"]
     if not is_bpsk:
         constellations = _subcarriers.likely_constellations(cells, occupancy, real, rotation)
     layout: _Layout | str
     if built_in_layout := _known_layout(lengths, cells, occupancy, None if is_bpsk else real):
         layout, known = built_in_layout, built_in_layout.waveform.format
+        # In the fourth power, scattered pilots can cancel the data.
+        slots = (np.arange(len(real)) - layout.zero) % known.block_len
+        plain = occupancy.strong & ~np.isin(slots, known.scattered_pilot_slots)
+        if known.scattered_pilot_slots and plain.any():
+            lengths, _ = _with_exact_period(measured, cells, plain, order)
         lengths = replace(lengths, body=lengths.period * known.block_len / known.total_len)
     else:
         real &= not is_bpsk
@@ -93,6 +99,14 @@ def examine_ofdm(
     power = np.array([numbers, occupancy.power])[:, cells.in_reach]
     band = _band_of(used, center, cells.spacing, band)
     return Finding(band, lengths, "ofdm", reception, doubt, layout.doubt, unseen.tolist(), power)
+
+
+def _with_exact_period(
+    lengths: Lengths, cells: Cells, chosen: np.ndarray, order: int
+) -> tuple[Lengths, Rotation | None]:
+    rotation = find_rotation(cells, chosen, order, lengths.guard_len)
+    error = rotation.period_error if rotation else 0
+    return replace(lengths, period=lengths.period + error), rotation
 
 
 def _band_of(subcarriers: list[int], center: float, spacing: float, band: Band) -> Band:
@@ -152,6 +166,7 @@ def _known_layout(
             continue
         # The body is measured to a fraction of the inverse bandwidth.
         slack = 0.25 * fmt.block_len / fmt.data_len + 3 / lengths.runs[0].blocks
+        slack = max(slack, _GUARD_TOLERANCE * fmt.guard_len)
         if abs(fmt.block_len * lengths.period / lengths.body - fmt.total_len) > slack:
             continue
         zero = _place(fmt, occupancy)
@@ -194,6 +209,9 @@ def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
     zero = int(np.argmax(np.correlate(strength, template, "valid"))) - own[0]
     used = np.isin(np.arange(len(strength)) - zero, own)
     extra = occupancy.present & ~used
+    # Echoes that overrun the guard raise side lobes, which are faint and apart from the band.
+    parts, _ = ndimage.label(occupancy.present)
+    extra &= np.isin(parts, parts[used]) | (occupancy.power > SIDE_LOBES * occupancy.power.max())
     if fmt.scattered_pilot_slots:
         extra &= occupancy.power > _PILOT_BLOCKS_ONLY * np.median(occupancy.power[used])
     missing = used & ~occupancy.present

@@ -48,6 +48,15 @@ class Sighting:
             return f"a signal of constant envelope{repeats}, such as FM, FSK or plain PSK"
         return f"a frame{repeats}, which is no prefix" if lag else None
 
+    def is_one_block(self, period: float) -> bool:
+        """Whether all that the band holds is one block of this period, again and again."""
+        lag = round(period / self._view.step)
+        if 2 * lag > self._samples.shape[1]:
+            return False
+        copied = max(abs(lag_product(self._samples, lag + k).mean()) for k in (-1, 0, 1))
+        frame = copied > _REPEATS * self._power.mean() and not self.tones() and self._frame_len()
+        return bool(frame and abs(frame / period - 1) < 0.01)
+
     def mimics(self, finding: Finding) -> bool:
         """Whether a guard on which the receiver did not lock comes from the signal's repeating.
 

@@ -42,7 +42,11 @@ def are_linked(cells: Cells, pilots: np.ndarray) -> bool:
     Wi-Fi's pilots do. Among BPSK data, nothing else marks them."""
     steps = cells.steps[:, pilots]
     signs = (steps[:, 1:] * steps[:, :1].conj()).real > 0
-    return len(signs) > 4 and bool(np.mean(signs[4:] == signs[:-4]) > 0.9)
+    repeats = signs[4:] == signs[:-4]
+    # Training blocks among the data break some, so six standard deviations over chance will do.
+    return repeats.size > 0 and bool(
+        repeats.mean() > np.clip(0.5 + 3 / np.sqrt(repeats.size), 0.62, 0.9)
+    )
 
 
 def with_faded_pilots(

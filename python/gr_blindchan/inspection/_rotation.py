@@ -30,7 +30,9 @@ def find_rotation(
     distances = np.flatnonzero(chosen) - count // 2
     found, phase, slope, stride = None, 0.0, 0.0, 1
     # A comb of pilots makes lines at steep slopes, so only those that are possible count.
-    steepest = 2 * np.pi * order * cells.spacing * _LARGEST_PERIOD_ERROR * guard_len
+    # Blocks that drifted by more than a guard would not have shown one.
+    largest_error = guard_len * min(_LARGEST_PERIOD_ERROR, 1 / len(values))
+    steepest = 2 * np.pi * order * cells.spacing * largest_error
     # Each round takes the rotation out, and so can average more blocks before it compares them.
     while len(raised) > 1 and (line := _line(raised, distances, count, steepest)):
         phase, slope = phase + line[0] / stride, slope + line[1] / stride

@@ -56,8 +56,9 @@ class Search:
         whole = join(bands)
         excerpt, found = self._measure(whole)
         if found and (len(bands) == 1 or self._all_show(excerpt, bands, whole, found[0])):
-            return self._examine(excerpt, whole, found)
-        signals = self._band_by_band(bands) if len(bands) > 1 else []
+            signals, found = self._examine(excerpt, whole, found), []
+        else:
+            signals = self._band_by_band(bands) if len(bands) > 1 else []
         if any(signal.finding for signal in signals):
             return sorted(signals, key=lambda signal: -signal.band.power)
         excerpt = self._excerpt_for(whole)
@@ -151,6 +152,8 @@ class Search:
     def _verify(self, excerpt: Excerpt, band: Band, candidates: list[Lengths]) -> list[Signal]:
         """The candidates that the receiver verifies, each at its own time; or else the first."""
         findings: list[Finding] = []
+        sighting = Sighting(excerpt, band)
+        candidates = [each for each in candidates if not sighting.is_one_block(each.period)]
         for lengths in candidates:
             rivals = [each for each in findings if _overlap(each.lengths, lengths)]
             least = _RIVAL_CONTRAST * max((each.lengths.contrast for each in rivals), default=0)
@@ -159,7 +162,7 @@ class Search:
             self._progress(f"trying blocks of {lengths.body:.1f} + {lengths.guard_len:.1f} samples")
             findings += examine(excerpt, band, lengths, self._sample_rate)
         kept = [each for each in findings if each.verified] or findings[:1]
-        if not kept[0].locked and Sighting(excerpt, band).mimics(kept[0]):
+        if not kept or (not kept[0].locked and sighting.mimics(kept[0])):
             return [self._other(band)]
         return [Signal(each.band, excerpt.start, with_packets(excerpt, each)) for each in kept]
 

@@ -12,7 +12,7 @@ FALSE_ALARMS = 1e-3  # in a whole band
 _FEWEST_SUBCARRIERS = 6  # a tone's main lobe and first side lobes cover five
 _UNEVEN_NOISE = 1.25  # the noise beside a band is flat to about 1 dB
 _LEAKAGE = 0.04  # of its neighbours' power reaches an empty subcarrier, with the guard overrun
-_SIDE_LOBES = 0.02  # of the level; past the third, each is weaker
+SIDE_LOBES = 0.02  # of the level; past the third, each is weaker
 _STEP_MARGIN = 1.5  # on the steps in amplitude seen nearby, since the response curves
 _PHASE_TOLERANCE = 0.35  # radians of fourth-power rotation: a grid that is 1% of a subcarrier off
 _STEP_COST = 0.05  # radians that a subcarrier further from the middle must fit better
@@ -70,12 +70,12 @@ def find_occupancy(cells: Cells) -> Occupancy | None:
         noise = _noise_beside(power, present, in_reach, level, chance)
         threshold = noise * max(chance, _UNEVEN_NOISE) + leaked
         present = _contiguous(in_reach & (power > threshold))
-    if not np.any(present & in_band & (power > _SIDE_LOBES * level)):
+    if not np.any(present & in_band & (power > SIDE_LOBES * level)):
         return None
     faded = _faded(power - noise, noise * (chance - 1), present, in_band)
     # What lies beyond a sharp edge is the signal's side lobes, or a neighbour's.
     parts, _ = ndimage.label(present | faded)
-    bright = parts[present & in_band & (power > _SIDE_LOBES * level)]
+    bright = parts[present & in_band & (power > SIDE_LOBES * level)]
     present &= (parts >= bright.min()) & (parts <= bright.max())
     faded = _faded(power - noise, noise * (chance - 1), present, in_band)
     if present.sum() < _FEWEST_SUBCARRIERS:
