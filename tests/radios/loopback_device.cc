@@ -231,7 +231,7 @@ public:
     std::vector<std::string> listGains(int way, size_t) const override
     {
         if (!has_hackrf_gains())
-            return {"PGA"};
+            return {is("rtlsdr") ? "TUNER" : "PGA"};
         if (way == SOAPY_SDR_TX)
             return {"VGA", "AMP"};
         return {"LNA", "AMP", "VGA"};

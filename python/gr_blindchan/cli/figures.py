@@ -77,6 +77,7 @@ def _draw_bursts(axes: Any, bursts: list[dict[str, Any]], rate: float | None) ->
         axes.hlines(mer_db, scale * starts, scale * ends, color, lw=4, label=name or "no lock")
         axes.plot(scale * starts, mer_db, "|", color=color, markersize=8)
     axes.set(title="Bursts", xlabel="time (ms)" if rate else "sample", ylabel="MER (dB)")
+    axes.set_ylim(min(0, axes.get_ylim()[0]), max(10, *(burst["mer_db"] + 3 for burst in bursts)))
     axes.grid(True, alpha=0.3)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 

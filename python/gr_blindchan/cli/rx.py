@@ -20,6 +20,7 @@ from .rx_report import (
     doubtful_subcarriers,
     in_recording,
     interference_in_recording,
+    mistuned,
     overall_figures,
     summary,
     why_not_decoded,
@@ -91,6 +92,8 @@ def run(args: argparse.Namespace) -> int:
         if early_end:
             raise CommandError(f"{early_end}; {describe(error)}", early_end.status) from error
         raise
+    if caution := mistuned(report, chain.waveform, chain.tuning):
+        warnings.warn(caution, stacklevel=1)
     if early_end or not report["locked"]:
         raise early_end or CommandError(f"no lock: {report['failure']}")
     if report["failure"]:
@@ -107,7 +110,8 @@ def _report(chain: Chain, source: recording_source, skip: int) -> dict[str, Any]
     if chain.transfer:
         failure = chain.transfer.failure()
     else:
-        failure = why_not_decoded(bursts) if bursts else status["failure"]
+        is_auto = chain.waveform.finds_constellation
+        failure = why_not_decoded(bursts, is_auto) if bursts else status["failure"]
     return {
         "locked": not failure,
         "failure": failure,

@@ -22,6 +22,12 @@ _DEMODULATOR_OPTIONS = (
 )
 
 
+def _trusted(fmt: Any, burst: dict[str, Any]) -> Any:
+    """Which data symbols of a block the burst's lock vouches for."""
+    doubtful = burst["doubtful_subcarriers"]
+    return fmt.carrier != "ofdm" or ~np.isin(fmt.occupied_carriers, doubtful)
+
+
 class excerpt_sink(gr.sync_block):
     """Keeps the last whole blocks of a stream, and gives them as [block, item]."""
 
@@ -120,11 +126,11 @@ class Chain(gr.top_block):
     def constellations(self) -> tuple[np.ndarray, np.ndarray]:
         """The last data symbols before the equalizer, on the first antenna, and after it."""
         fmt, (first, after) = self.waveform.format, self._excerpt.last()
-        is_data = np.zeros(len(after), bool)
+        is_data = np.zeros(after.shape, bool)
         for burst in self.demodulator.bursts():
             for start, count in burst["data_runs"] if burst["locked"] else []:
                 place = burst["first_block"] + start - first
-                is_data[max(place, 0) : max(place + count, 0)] = True
+                is_data[max(place, 0) : max(place + count, 0)] = _trusted(fmt, burst)
         start = fmt.guard_len if fmt.guard == "cp" else 0
         before = self.demodulator._recent_blocks().reshape(-1, fmt.total_len)[-len(after) :]
         slots = before[:, start : start + fmt.block_len]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._link import describe_interference
-from .._tuning import Tuning
+from .._tuning import Tuning, band_edge
 from ..waveforms import Waveform
 
 Burst = dict[str, Any]
@@ -13,6 +13,9 @@ Burst = dict[str, Any]
 # So many blocks of each burst may be other than data. 802.11n has nine before its data, and a
 # burst with under eight of data is often too short for a blind receiver.
 _PREAMBLE_BLOCKS = 10
+# Where each burst has its own constellation, the senders are strangers, and many of their bursts
+# may be of a kind that no setting receives, such as two spatial streams.
+_STRANGERS_PER_DATA_BLOCK = 10
 _FIGURES = ("first_sample", "frequency_offset", "frequency_offset_hz", "clock_offset", "snr_db")
 
 
@@ -47,20 +50,21 @@ def interference_in_recording(status: dict[str, Any], tuning: Tuning) -> dict[st
     return {key: [placed(found) for found in status[key]] for key in ("tones", "neighbours")}
 
 
-def why_not_decoded(bursts: list[Burst]) -> str:
+def why_not_decoded(bursts: list[Burst], finds_constellation: bool = False) -> str:
     """Nothing, if more blocks are data of a locked burst than are left unexplained."""
     decoded = [burst["data_blocks"] if burst["locked"] else 0 for burst in bursts]
     missed = [
         max(0, burst["blocks"] - data - _PREAMBLE_BLOCKS)
+        / (_STRANGERS_PER_DATA_BLOCK if finds_constellation and not data else 1)
         for burst, data in zip(bursts, decoded, strict=True)
     ]
     if sum(decoded) > sum(missed):
         return ""
     longest = max(bursts, key=lambda burst: burst["blocks"])
+    remedy = "" if finds_constellation else "try --constellation auto, "
     return (not sum(decoded) and longest["failure"]) or (
         f"only {sum(decoded)} of {sum(burst['blocks'] for burst in bursts)} blocks fit the "
-        "constellation; check the format, try --constellation auto, "
-        "or choose one burst with --skip and --count"
+        f"constellation; check the format, {remedy}or choose one burst with --skip and --count"
     )
 
 
@@ -96,6 +100,21 @@ def distrusted(bursts: list[Burst]) -> str:
     if doubtful := doubtful_subcarriers(bursts):
         parts.append(f"{len(doubtful)} subcarriers are doubtful")
     return ", and ".join(parts) + "; distrust them (--report says which)" if parts else ""
+
+
+def mistuned(report: dict[str, Any], waveform: Waveform, tuning: Tuning) -> str:
+    """Nothing, unless the signal lies so far from the centre that the channel filter cuts it."""
+    offset = report["frequency_offset_hz"]
+    if not (offset and tuning.signal_rate and tuning.pass_edge and tuning.stop_edge):
+        return ""
+    # A quarter into its transition, the filter takes less than 1 dB.
+    intact = tuning.pass_edge + (tuning.stop_edge - tuning.pass_edge) / 4
+    if abs(offset) + band_edge(waveform) * tuning.signal_rate <= intact:
+        return ""
+    return (
+        f"the signal lies {offset:+.0f} Hz from the center, so the channel filter cuts its edge; "
+        f"give --center={tuning.center + offset:.0f}"
+    )
 
 
 def summary(report: dict[str, Any]) -> str:
