@@ -93,6 +93,28 @@ def test_dvbt_pilots_do_not_mislead(constellation):
     assert status["clock_offset"] == pytest.approx(-20, abs=0.5)
 
 
+@pytest.mark.parametrize(
+    ("waveform", "guard_len", "blocks", "ppm", "snr_db"),
+    [
+        ("dab", 504, 76, -100, 25),
+        ("dab", 504, 76, 30, 4),
+        ("dvbt-2k", 64, 110, 90, 15),
+        ("dvbt-2k", 512, 110, -60, 15),
+        ("dvbt-8k", 2048, 24, 25, 25),
+        ("dvbt-8k", 256, 24, -70, 20),
+    ],
+)
+def test_long_blocks_with_a_poor_clock_and_a_late_echo(waveform, guard_len, blocks, ppm, snr_db):
+    rng, fmt = np.random.default_rng(blocks), bc.load_waveform(waveform, guard_len=guard_len).format
+    sent = signals.modulate(rng, fmt, signals.random_symbols(rng, fmt, blocks))
+    paths = (0, 0.7 * guard_len), (0.75, 0.66j)
+    samples = broadcasts.record(rng, sent, paths, 0.8 * 10 ** (-snr_db / 10), 1, 0.002, ppm, 3000)
+    ((streams, status),) = bc.synchronizer(fmt).synchronize(samples)
+    assert streams.size == len(sent)
+    assert status["clock_offset"] == pytest.approx(ppm, abs=1)
+    assert status["frequency_offset"] == pytest.approx(0.002, abs=0.01 / fmt.block_len)
+
+
 @pytest.mark.parametrize("name", WAVEFORMS)
 @pytest.mark.parametrize(("constellation", "snr_db"), [("8psk", 20), ("qam256", 34)])
 def test_dense_constellations(name, constellation, snr_db):

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/acquisition.h"
 
+#include "kernels/sync/prefix_lag.h"
 #include "kernels/sync/timing_trend.h"
 
 #include <numeric>
@@ -20,16 +21,18 @@ constexpr double burst_significance = 10;
 constexpr double reading_significance = 60;
 // A guard that drifts by less than this share of its length looks as if it stood still.
 constexpr double negligible_drift = 1.0 / 32;
+// A prefix that repeats so many samples late leaks under -35 dB.
+constexpr double negligible_lag = 0.015;
 
-void read_sco(segment& signal, const timing_trend& trend, const sync_plan& plan)
+void take_sco(segment& signal, sco_reading reading, const sync_plan& plan)
 {
-    if (timing_loop::is_significant(trend.sco, trend.sco_variance)) {
-        signal.start.sco = std::clamp(trend.sco, -max_clock_offset, max_clock_offset);
+    if (timing_loop::is_significant(reading.sco, reading.variance)) {
+        signal.start.sco = std::clamp(reading.sco, -max_clock_offset, max_clock_offset);
         signal.start.position -= signal.start.sco * signal.blocks * plan.total / 2;
-        signal.sco_variance = trend.sco_variance;
+        signal.sco_variance = reading.variance;
     } else {
         signal.sco_variance =
-            std::min(signal.sco_variance, trend.sco_variance + trend.sco * trend.sco);
+            std::min(signal.sco_variance, reading.variance + reading.sco * reading.sco);
     }
 }
 
@@ -83,9 +86,13 @@ offset_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
         signal.start.frequency = guard.cfo / d_plan.body;
         signal.cfo_variance = guard.cfo_variance / d_plan.body / d_plan.body;
     }
-    if (signal.blocks >= timing_trend::least_parts * reading_blocks)
-        read_sco(signal, timing_trend(d_plan, d_view, reading_blocks, guard.correlation_len),
-                 d_plan);
+    sco_reading reading = read_prefix_lag(d_plan, d_view, guard);
+    if (!std::isfinite(reading.variance) &&
+        signal.blocks >= timing_trend::least_parts * reading_blocks) {
+        const timing_trend trend(d_plan, d_view, reading_blocks, guard.correlation_len);
+        reading = {trend.sco, trend.sco_variance};
+    }
+    take_sco(signal, reading, d_plan);
     offset_verdict verdict = d_offsets.acquire(signal, guard);
     // Resampling for nothing costs little, unless the signal fills the band.
     const double variance = signal.sco_variance / (d_plan.fills_band() ? 1 : 3);
@@ -202,7 +209,8 @@ std::optional<lock_start> acquisition::measure(burst seen)
 
     const double drift = signal.start.sco * static_cast<double>(d_plan.samples(signal.blocks));
     const bool is_settled = is_whole && seen.ends_in_silence && !d_plan.is_narrow() &&
-                            std::abs(drift) < negligible_drift * d_plan.guard;
+                            std::abs(drift) < negligible_drift * d_plan.guard &&
+                            std::abs(signal.start.sco) * d_plan.body < negligible_lag;
     const timing_start timing =
         is_settled ? revise_short(seen, centred) : revise_long(seen, reading_blocks);
     if (signal.blocks < min_run_blocks)
