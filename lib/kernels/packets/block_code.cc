@@ -76,6 +76,17 @@ overruled_share(const float* ratios, const std::uint8_t* pairs, std::size_t coun
     return total > 0 ? overruled / total : 1;
 }
 
+BLINDCHAN_DISPATCH void scatter(
+    float* values, const float* signs, const std::uint32_t* targets, std::size_t count, float* out)
+{
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i)
+        values[i] *= signs[i];
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < count; ++i)
+        out[targets[i]] = values[i];
+}
+
 } // namespace
 
 block_code::block_code(const block_format& format, const std::string& rate)
@@ -97,11 +108,12 @@ block_code::block_code(const block_format& format, const std::string& rate)
         d_sources[places[i]] = kept[i];
         d_mask.push_back(random_word(0, i / 64) >> (63 - i % 64) & 1);
     }
-    d_places.assign(2 * d_data_bits, {0, 0});
+    d_targets.resize(block_bits);
+    d_signs.resize(block_bits);
     for (std::uint32_t bit = 0; bit < block_bits; ++bit) {
-        qam_demapper::place& place = d_places[d_sources[bit]];
-        place = d_qam ? d_qam->place_of(bit) : qam_demapper::place{bit, 1};
-        place.sign *= d_mask[bit] != 0 ? -1 : 1;
+        const auto [index, sign] = d_qam ? d_qam->place_of(bit) : qam_demapper::place{bit, 1};
+        d_targets[index] = d_sources[bit];
+        d_signs[index] = d_mask[bit] != 0 ? -sign : sign;
     }
     d_packed.resize(d_mapper.bytes_of(1));
     d_pairs.resize(2 * d_data_bits);
@@ -194,10 +206,9 @@ void block_code::demap_block(const gr_complex* symbols, std::size_t block)
         d_qam->demap(symbols, d_on_air.data());
     else
         d_mapper.soft_bits(symbols, 1, d_on_air.data());
-    const float* on_air = d_on_air.data();
-    float* ratios = &d_ratios[2 * block * d_data_bits];
-    for (const qam_demapper::place& place : d_places)
-        *ratios++ = on_air[place.index] * place.sign;
+    // The punctured outputs are never written, so they stay zero.
+    scatter(d_on_air.data(), d_signs.data(), d_targets.data(), d_on_air.size(),
+            &d_ratios[2 * block * d_data_bits]);
 }
 
 float block_code::misfit_by_chance()

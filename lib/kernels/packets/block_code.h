@@ -80,9 +80,9 @@ private:
     std::vector<std::uint32_t> d_sources; // for each bit on air, which of the encoder's outputs
     std::vector<std::uint8_t> d_mask;     // for each bit on air
     std::optional<qam_demapper> d_qam;
-    // For each of the encoder's outputs, its soft bit, with the mask in the sign. 0 if punctured.
-    std::vector<qam_demapper::place> d_places;
-    std::vector<gr_complex> d_gains; // [position] that undo the shrinking of set_noise()
+    std::vector<std::uint32_t> d_targets; // for each soft bit, which of the encoder's outputs
+    std::vector<float> d_signs;           // for each soft bit, with the mask
+    std::vector<gr_complex> d_gains;      // [position] that undo the shrinking of set_noise()
 
     std::vector<std::uint8_t> d_pairs;
     std::vector<std::uint8_t> d_packed;

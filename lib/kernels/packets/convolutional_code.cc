@@ -38,7 +38,7 @@ constexpr std::array<output_pair, 2 * states> outputs = [] {
 BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::uint8_t* soft)
 {
     float sum = 0;
-#pragma omp simd reduction(+ : sum)
+#pragma omp simd reduction(+ : sum) simdlen(32)
     for (std::size_t i = 0; i < count; ++i)
         sum += std::abs(ratios[i]);
     const float scale = std::max(steps_per_unit, least_mean_steps * count / (sum + 1e-20F));
@@ -48,6 +48,40 @@ BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::ui
         const float floored = level > 0 ? level : 0; // in this form, NaN becomes 0
         soft[i] = static_cast<std::uint8_t>(static_cast<int>(floored < 255 ? floored : 255));
     }
+}
+
+unsigned state_before(unsigned state, std::uint64_t decisions)
+{
+    return state >> 1 | (decisions >> state & 1) << (code_memory - 1);
+}
+
+// Each step waits for the one after it, so four parts are traced side by side from any state. Then
+// the true path is traced into each part, until it meets the one that is there.
+BLINDCHAN_DISPATCH unsigned
+trace_back(const std::uint64_t* decisions, std::size_t count, unsigned state, std::uint8_t* bits)
+{
+    constexpr std::size_t parts = 4;
+    const std::size_t length = count / parts;
+    std::uint8_t* const path = bits;
+    unsigned heads[parts] = {};
+    for (std::size_t offset = length; offset-- > 0;)
+#pragma GCC unroll 4
+        for (std::size_t part = 0; part < parts; ++part) {
+            path[part * length + offset] = heads[part];
+            heads[part] = state_before(heads[part], decisions[part * length + offset]);
+        }
+    for (std::size_t step = count; step-- > 0;)
+        if (step < parts * length && path[step] == state) {
+            state = heads[step / length];
+            step -= step % length;
+        } else {
+            path[step] = state;
+            state = state_before(state, decisions[step]);
+        }
+#pragma omp simd
+    for (std::size_t step = 0; step < count; ++step)
+        bits[step] = path[step] & 1;
+    return state;
 }
 
 } // namespace
@@ -87,17 +121,10 @@ unsigned viterbi_decoder::decode(const float* ratios,
                              reinterpret_cast<std::uint8_t*>(d_decisions.data()), steps, 0,
                              d_branches.data());
 
-    const std::uint64_t* decisions = d_decisions.data();
-    const auto before = [decisions](std::size_t step, unsigned state) -> unsigned {
-        return state >> 1 | (decisions[step] >> state & 1) << (code_memory - 1);
-    };
     unsigned state = std::min_element(d_metrics.begin(), d_metrics.end()) - d_metrics.begin();
-    state = last_state.value_or(steps > count ? before(count, state) : state) % states;
-    for (std::size_t step = count; step-- > 0;) {
-        bits[step] = state & 1;
-        state = before(step, state);
-    }
-    return state;
+    if (steps > count)
+        state = state_before(state, d_decisions[count]);
+    return trace_back(d_decisions.data(), count, last_state.value_or(state) % states, bits);
 }
 
 } // namespace gr::blindchan
