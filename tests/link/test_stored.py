@@ -15,6 +15,14 @@ STORED = Path(__file__).parent / "stored"
         ("1/own.sigmf-meta", []),
         ("1/own.sigmf-meta", ["--waveform", str(STORED / "1/waveform.json")]),
         ("1/ofdm.cs8", ["--waveform", "ofdm"]),
+        ("2/own.sigmf-meta", []),
+        ("2/own.sigmf-meta", ["--waveform", str(STORED / "2/waveform.json")]),
+        ("2/own-coded.sigmf-meta", []),
+        ("2/half.cs8", ["--code", "1/2"]),
+        (
+            "2/two-thirds.cs8",
+            ["--waveform", "sc-real", "--constellation", "qam16", "--code", "2/3"],
+        ),
         ("2/coded.cs8", ["--constellation", "qam256", "--code", "3/4"]),
     ],
 )
