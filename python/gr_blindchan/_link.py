@@ -182,13 +182,14 @@ class receiver(gr.hier_block2):
         ]
         if stage in ("channel", "packets", "locked"):
             hertz = status.get("frequency_offset_hz")
-            dc_db = 20 * math.log10(max(abs(status["dc"]), 1e-10))
+            if status["dc"]:
+                parts.append(f"DC {20 * math.log10(abs(status['dc'])):.0f} dB")
             parts += [
-                f"DC {dc_db:.0f} dB",
                 f"{status['frequency_offset']:+.5f} cyc" if hertz is None else f"{hertz:+.0f} Hz",
                 f"{status['clock_offset']:+.0f} ppm",
-                f"SNR {status['snr_db']:.0f} dB",
-                f"MER {status['mer_db']:.0f} dB",
             ]
+            # The SNR is that of the channel in use, so without one it means nothing.
+            parts += [f"SNR {status['snr_db']:.0f} dB"] * (stage != "channel")
+            parts.append(f"MER {status['mer_db']:.0f} dB")
         parts += describe_interference(status)
         return ", ".join([*parts, f"{status['packets']} packets", f"{status['lost_packets']} lost"])
