@@ -41,6 +41,10 @@ class Score(NamedTuple):
     mode: Any
     shares: np.ndarray  # of the packets, in each room
 
+    def __str__(self) -> str:
+        detail = f" {self.mode} ({self.shares.mean():.1%}, none in {np.sum(self.shares == 0)})"
+        return f"{self.goodput:.3f}{detail if self.mode else ''}"
+
 
 class Bench:
     """The same rooms for every link. A link has a `peak` goodput and gives its `shares`."""
@@ -49,6 +53,7 @@ class Bench:
         self.rooms = rooms
         self.taps = [room_taps(np.random.default_rng(room)) for room in rooms]
         self.known = functools.cache(functools.partial(self._ideal, KnownChannelLink))
+        self.ours = functools.cache(self._ours)
         self.wifi = functools.partial(self._ideal, WifiLink)
 
     def _ideal(self, kind: Callable[[Mode, int], Any], snr_db: float, mode: Mode) -> Score:
@@ -56,7 +61,7 @@ class Bench:
         shares = np.array([link.share(rng, taps, snr_db) for taps in self.taps])
         return Score(link.peak * shares.mean(), mode, shares)
 
-    def ours(self, snr_db: float, mode: Mode) -> Score:
+    def _ours(self, snr_db: float, mode: Mode, feedback: bool = True) -> Score:
         """One transfer in each room, from cold. Its lead-in and end packets count as air time."""
         waveform = bc.load_waveform("ofdm", payload_len=PAYLOAD_LEN, **mode._asdict())
         count = round(TRANSFER_BLOCKS * 52 * mode.bits_per_symbol / 8 / PAYLOAD_LEN)
@@ -65,7 +70,9 @@ class Bench:
         for room in self.rooms:
             offset, pad = np.random.default_rng([room, 1]).uniform([-0.012, 500], [0.012, 3000])
             heard = through_room(np.random.default_rng(room), sent, snr_db, offset, int(pad))
-            arrived = received(heard, bc.receiver(waveform))
+            arrived = received(
+                heard, [bc.receiver(waveform)] if feedback else without_feedback(waveform)
+            )
             if not arrived <= set(map(bytes, packets)):
                 raise SystemExit(f"a false packet in room {room}, {mode} at {snr_db} dB")
             shares.append(len(arrived) / count)
@@ -101,7 +108,7 @@ class Bench:
             mode,
             STOCK_LEN,
             lambda rows: transmit(rows, tagger, digital.ofdm_tx(**options)),
-            lambda heard: received(heard, digital.ofdm_rx(**options), STOCK_LEN),
+            lambda heard: received(heard, [digital.ofdm_rx(**options)], STOCK_LEN),
         )
 
 
@@ -113,8 +120,18 @@ LIQUID_RATES = {
 }
 
 
-def received(heard: np.ndarray, receiver: gr.basic_block, length: int = PAYLOAD_LEN) -> set[bytes]:
-    sink = run(blocks.vector_source_c(heard.tolist()), receiver, blocks.vector_sink_b())
+def without_feedback(waveform: bc.Waveform) -> list[gr.basic_block]:
+    """The decoder still searches rotations and shifts, but the receiver never hears from it."""
+    return [
+        bc.link_demodulator(waveform.format),
+        bc.packet_decoder(waveform.format, code=waveform.code),
+    ]
+
+
+def received(
+    heard: np.ndarray, chain: list[gr.basic_block], length: int = PAYLOAD_LEN
+) -> set[bytes]:
+    sink = run(blocks.vector_source_c(heard.tolist()), *chain, blocks.vector_sink_b())
     data = bytes(sink.data())
     return {data[start : start + length] for start in range(0, len(data), length)}
 
@@ -128,7 +145,9 @@ def best(score: Callable[[float, Any], Score], snr_db: float, bounds: dict[Any, 
     return found
 
 
-def best_of_each(bench: Bench, snr_db: float, with_peers: bool) -> dict[str, Score]:
+def best_of_each(
+    bench: Bench, snr_db: float, with_peers: bool, with_ablation: bool
+) -> dict[str, Score]:
     limit = float(np.mean([capacity(taps, snr_db) for taps in bench.taps]))
 
     def peaks(bits_per_symbol: dict[Any, float], subcarriers: int) -> dict[Any, float]:
@@ -140,6 +159,9 @@ def best_of_each(bench: Bench, snr_db: float, with_peers: bool) -> dict[str, Sco
     scores["known channel"] = best(bench.known, snr_db, ours)
     near = [mode for mode, peak in ours.items() if peak > 0.8 * scores["known channel"].goodput]
     scores["ours"] = best(bench.ours, snr_db, {m: bench.known(snr_db, m).goodput for m in near})
+    if with_ablation:
+        bounds = {m: bench.known(snr_db, m).goodput for m in ours}
+        scores["no feedback"] = best(functools.partial(bench.ours, feedback=False), snr_db, bounds)
     scores["802.11a"] = best(
         bench.wifi, snr_db, peaks({m: m.bits_per_symbol for m in WIFI_MODES}, 48)
     )
@@ -155,7 +177,7 @@ def judge(bench: Bench, snr_db: float, scores: dict[str, Score]) -> bool:
     ratio = ours.goodput / max(scores["802.11a"].goodput, 1e-9)
     delivers = bench.known(snr_db, ours.mode).shares >= 0.25 if ours.goodput else True
     lost = [bench.rooms[i] for i in np.flatnonzero(delivers & (ours.shares == 0))]
-    cells = [f"{name} {score.goodput:.3f} {score.mode}".strip() for name, score in scores.items()]
+    cells = [f"{name} {score}" for name, score in scores.items()]
     print(f"{snr_db:g} dB: {'; '.join(cells)}; ratio {ratio:.3f}; rooms lost {lost}", flush=True)
     return ratio >= 1.1 and len(lost) <= len(bench.rooms) // 100
 
@@ -163,8 +185,12 @@ def judge(bench: Bench, snr_db: float, scores: dict[str, Score]) -> bool:
 def save_plot(path: str, curves: dict[float, dict[str, Score]]) -> None:
     figure = Figure(figsize=(6.5, 4.2), dpi=90, layout="constrained")
     axes = figure.add_subplot(xlabel="SNR (dB)", ylabel="goodput (bits/sample)")
-    styles = {"capacity": "k:", "known channel": "k--", "ours": "o-"}
-    labels = {"ours": "coded ofdm, blind", "known channel": "its code, known channel, no overhead"}
+    styles = {"capacity": "k:", "known channel": "k--", "ours": "o-", "no feedback": ".-"}
+    labels = {
+        "ours": "coded ofdm, blind",
+        "no feedback": "without the decoder's feedback",
+        "known channel": "its code, known channel, no overhead",
+    }
     for name in next(iter(curves.values())):
         goodputs = [scores[name].goodput for scores in curves.values()]
         axes.plot(list(curves), goodputs, styles.get(name, "s-"), label=labels.get(name, name))
@@ -179,6 +205,7 @@ def main() -> int:
     parser.add_argument("--first-room", type=int, default=0, help="the first room's seed")
     parser.add_argument("--snr", type=float, nargs="+", help="in dB (default 3 to 25)")
     parser.add_argument("--peers", action="store_true", help="add liquid-dsp and stock ofdm_rx")
+    parser.add_argument("--ablation", action="store_true", help="add ours without feedback")
     parser.add_argument("--plot", metavar="OUT.png")
     args = parser.parse_args()
     if args.rooms < 1:
@@ -187,11 +214,13 @@ def main() -> int:
     bench = Bench(range(args.first_room, args.first_room + args.rooms))
     curves, verdicts = {}, []
     for snr_db in args.snr or SNRS_DB:
-        curves[snr_db] = best_of_each(bench, snr_db, args.peers)
+        curves[snr_db] = best_of_each(bench, snr_db, args.peers, args.ablation)
         verdicts.append(judge(bench, snr_db, curves[snr_db]))
     for same_db, mode in SAME_MODES.items():
         if args.snr is None:
             scores = {"ours": bench.ours(same_db, mode), "802.11a": bench.wifi(same_db, mode)}
+            if args.ablation:
+                scores["no feedback"] = bench.ours(same_db, mode, feedback=False)
             verdicts.append(judge(bench, same_db, scores))
     if args.plot:
         save_plot(args.plot, curves)
