@@ -128,3 +128,16 @@ def test_a_guard_length_that_is_one_off_is_named(name, guard_len, cause):
     locks = link.synchronizer().synchronize(samples)
     assert locks or "ofdm" in name  # whose runs may be too short to pass for bursts
     assert all(cause in status["band_mismatch"] for _, status in locks)
+
+
+@pytest.mark.parametrize("snr_db", [3, 20])
+@pytest.mark.parametrize("block_len", [60, 64, 68])
+def test_a_wrong_body_within_the_right_period_is_named(block_len, snr_db):
+    """An echo four samples late makes the prefix repeat, weakly, at 60 and at 68 samples."""
+    link = Link("ofdm", 1, 300)
+    link.paths = np.array([0, 4.0]), np.array([[0.8, 0.6j]])
+    samples = link.receive(snr_db=snr_db, frequency=0.003, before=500, after=500)
+    link.fmt = link.fmt.replace(block_len=block_len, guard_len=80 - block_len)
+    mismatches = [status["band_mismatch"] for _, status in link.synchronizer().synchronize(samples)]
+    assert mismatches
+    assert all(("repeats after 64" in each) == (block_len != 64) for each in mismatches)

@@ -93,7 +93,10 @@ offset_verdict acquisition::find_offsets(burst& seen, int reading_blocks)
         reading = {trend.sco, trend.sco_variance};
     }
     take_sco(signal, reading, d_plan);
+    const std::string wrong_body = body_mismatch(d_plan, d_view, guard);
     offset_verdict verdict = d_offsets.acquire(signal, guard);
+    if (!wrong_body.empty())
+        verdict.band_mismatch = wrong_body;
     // Resampling for nothing costs little, unless the signal fills the band.
     const double variance = signal.sco_variance / (d_plan.fills_band() ? 1 : 3);
     if (!timing_loop::is_significant(signal.start.sco, variance)) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/prefix_lag.h"
 
+#include "kernels/core/require.h"
+
 #include <array>
 
 namespace gr::blindchan::sync {
@@ -13,6 +15,13 @@ constexpr int enough_pairs = 16384;
 constexpr int reach = 8;
 
 using correlations = std::array<std::complex<double>, 2 * reach + 1>;
+
+// Then its lags stay within what is rendered.
+bool is_in_place(const sync_plan& plan, const aligned_blocks& view, const guard_fit& guard)
+{
+    const int first = view.in_block(guard.first);
+    return first >= -plan.guard && first + guard.width <= 2 * plan.guard;
+}
 
 // Between whole lags, by a sinc under a Hann window.
 double power_at(const correlations& values, double lag)
@@ -46,11 +55,49 @@ double peak_of(const correlations& values)
 
 } // namespace
 
+std::string body_mismatch(const sync_plan& plan, aligned_blocks& view, const guard_fit& guard)
+{
+    // Twice the correlation cannot be had from a prefix that already cancels half of the power.
+    if (!plan.is_cp || guard.floor < guard.power / 2 || !is_in_place(plan, view, guard))
+        return "";
+    const int first = view.in_block(guard.first);
+    const int blocks = std::min(view.blocks() - 3, enough_pairs / 8 / guard.width + 1);
+    const auto power_of = [&](int lag) {
+        std::complex<double> sum = 0;
+        for (int block = 1; block <= blocks; ++block) {
+            // Tones and DC repeat just as well half a body later.
+            for (const gr_complex* row : view.from(block)) {
+                const gr_complex* elsewhere = row + first + plan.body / 2;
+                sum += correlate(row + first + lag, row + first, guard.width) -
+                       correlate(elsewhere + lag, elsewhere, guard.width);
+            }
+        }
+        return std::norm(sum);
+    };
+    // Chance gets this far once in exp(20).
+    const double chance = 40.0 * blocks * guard.width * plan.rx * plan.rx * guard.correlation_len *
+                          guard.power * guard.power;
+    double highest = std::max(chance, 3 * power_of(plan.body));
+    int body = plan.body;
+    const int most = std::min({plan.guard, plan.body / 4, 64});
+    for (int change = -most; change <= most && blocks > 0; ++change) {
+        const double power = power_of(plan.body + change);
+        if (power > highest && std::abs(change) > 1.5 * max_clock_offset * plan.body) {
+            highest = power;
+            body = plan.body + change;
+        }
+    }
+    if (body == plan.body)
+        return "";
+    return concatenate("the prefix repeats after ", body, " samples, and not after ", plan.body,
+                       "; check the block length and the guard length");
+}
+
 sco_reading read_prefix_lag(const sync_plan& plan, aligned_blocks& view, const guard_fit& guard)
 {
     const int first = view.in_block(guard.first);
-    if (!plan.is_cp || plan.body < shortest_body || plan.fills_band() || first < -plan.guard ||
-        first + guard.width > 2 * plan.guard)
+    if (!plan.is_cp || plan.body < shortest_body || plan.fills_band() ||
+        !is_in_place(plan, view, guard))
         return {};
     // The last block is left out, since its lags would reach past what is rendered.
     const int stride = std::max(1, view.blocks() * guard.width / enough_pairs);

@@ -17,4 +17,10 @@ struct sco_reading {
  */
 sco_reading read_prefix_lag(const sync_plan& plan, aligned_blocks& view, const guard_fit& guard);
 
+/*!
+ * Where the prefix repeats far better after another body length, "cause; remedy"; else empty.
+ * Echoes let a wrong length show a weak guard, if body and guard add up to the right period.
+ */
+std::string body_mismatch(const sync_plan& plan, aligned_blocks& view, const guard_fit& guard);
+
 } // namespace gr::blindchan::sync
