@@ -48,11 +48,12 @@ std::vector<float> held_blocks::levels() const
     return levels;
 }
 
-bool held_blocks::is_finite() const
+float held_blocks::mean_level() const
 {
-    return std::all_of(d_rows.begin(), d_rows.end(), [](const complex_vector& row) {
-        return energy(row.data(), row.size()) < 1e20F;
-    });
+    float sum = 0;
+    for (const complex_vector& row : d_rows)
+        sum += energy(row.data(), row.size());
+    return sum / static_cast<float>(size());
 }
 
 block_range held_blocks::strongest(block_range run, int count) const

@@ -42,8 +42,8 @@ public:
     /*! The newest long run that is finite and near the highest level. Empty if all is silent. */
     block_range strong_run() const;
 
-    /*! Whether no sample is NaN, infinite, or too large to square. */
-    bool is_finite() const;
+    /*! The energy of a block. NaN or Inf if any sample is. */
+    float mean_level() const;
 
     /*! So many blocks in a row of a run, with the most power. */
     block_range strongest(block_range run, int count) const;

@@ -111,6 +111,13 @@ public:
                !d_settings.finds_constellation &&
                error() < 0.25F * lock_share * blind_error(d_format);
     }
+    /*! Whether it shows a fault in the format, which a shorter window could only overlook. */
+    bool contradicts_format() const
+    {
+        const lock_evidence& seen = d_best.evidence;
+        lock_evidence faults{0, {}, true, 1, seen.fits_every_slot, seen.fits_guard, seen.long_echo};
+        return is_near_lock() && !is_fading() && judge(d_format, faults) != lock_verdict::locked;
+    }
     /*! What it would leave of blocks that it was not fitted to. */
     float error() const
     {
@@ -306,9 +313,13 @@ private:
     float d_margin = 1;
 };
 
-std::vector<block_range> windows_in(const held_blocks& held, block_range run, bool is_ofdm)
+std::vector<block_range>
+windows_in(const block_format& format, const held_blocks& held, block_range run)
 {
-    std::vector<block_range> windows{run.last(long_window)};
+    const bool is_ofdm = format.is_ofdm();
+    // A fit to 32 long blocks costs 0.05 dB until the tracker has seen more, and saves much time.
+    std::vector<block_range> windows{
+        run.last(format.block_len() < 1024 ? long_window : medium_window)};
     for (const int length : {medium_window, short_window(is_ofdm)})
         if (4 * windows.back().count >= 5 * length)
             windows.push_back(run.last(length));
@@ -326,7 +337,7 @@ std::optional<acquisition> acquire_as(const block_format& format,
 {
     std::deque<attempt> attempts;
     attempt* best = nullptr;
-    for (const block_range window : windows_in(held, run, format.is_ofdm())) {
+    for (const block_range window : windows_in(format, held, run)) {
         if (best != nullptr &&
             (!settings.track || best->is_refuted() ||
              (best->is_locked() && (!best->is_fading() || best->blocks() == window.count))))
@@ -353,7 +364,9 @@ std::optional<acquisition> acquire_as(const block_format& format,
         best->is_locked() && &longest != best && settings.refine) {
         longest.follow(*best);
         longest.find_pilots();
-        if (longest.is_locked() && longest.error() < 1.25F * best->error())
+        if (longest.is_locked()
+                ? longest.error() < 1.25F * best->error()
+                : longest.contradicts_format() && longest.error() < 2 * best->error())
             best = &longest;
     }
     return best->result();

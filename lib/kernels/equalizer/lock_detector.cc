@@ -43,6 +43,9 @@ float overfit_margin(float unknowns_per_symbol)
 
 lock_verdict judge(const block_format& format, const lock_evidence& evidence)
 {
+    // Parts of the band can be rotated so that an echo past the guard nearly fits inside it. That
+    // leaves 0.03 and more, and the filters of real radios under 0.002.
+    constexpr float most_long_echo = 0.015F;
     const float most = lock_share * blind_error(format);
     if (!(evidence.margin > 1e-4F))
         return lock_verdict::too_few_symbols;
@@ -54,7 +57,9 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::other_guard;
     if (!is_noise_like(format, evidence.shape))
         return lock_verdict::between_points;
-    return evidence.fits_every_slot ? lock_verdict::locked : lock_verdict::misfit_slots;
+    if (!evidence.fits_every_slot)
+        return lock_verdict::misfit_slots;
+    return evidence.long_echo > most_long_echo ? lock_verdict::long_echo : lock_verdict::locked;
 }
 
 std::string lock_failure(const block_format& format, const lock_evidence& evidence)
@@ -92,7 +97,11 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
                          " at some places in the block; check the real symbols, the precoder and "
                          "the lengths";
     case lock_verdict::other_guard:
-        return "the blocks are padded with zeros, and have no cyclic prefix; set the guard to 'zp'";
+        return format.is_cp() ? "the blocks are padded with zeros; set the guard to 'zp'"
+                              : "the blocks are not padded with zeros; set the guard to 'cp'";
+    case lock_verdict::long_echo:
+        return "an echo is later than the guard is long, so the subcarriers' phases cannot be tied "
+               "together; check the lengths, or lengthen the guard";
     }
     return "";
 }
@@ -129,10 +138,12 @@ bool slot_errors::is_plausible(const std::vector<float>& variances) const
     const auto misfits = [&](const std::vector<int>& slots, float noise, float least) {
         return static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), [&](int slot) {
             const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
-            return d_sums[slot] / d_blocks > std::max((2 + 5 * deviation) * noise * variances[slot], least * amplitude * amplitude);
+            return d_sums[slot] / d_blocks > std::max((2 + 5 * deviation) * noise * variances[slot],
+                                                      least * amplitude * amplitude);
         }));
     };
-    // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have 0.5.
+    // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have
+    // 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
     return misfits(data, share, lock_share * chance) <= spared &&
            2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);

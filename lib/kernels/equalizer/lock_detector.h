@@ -33,6 +33,7 @@ struct lock_evidence {
     float margin = 1; //!< a factor on the most error that a lock may have
     bool fits_every_slot = true;
     bool fits_guard = true;
+    float long_echo = 0; //!< the share of the power that no channel within the guard explains
 };
 
 enum class lock_verdict {
@@ -43,6 +44,7 @@ enum class lock_verdict {
     part_of_constellation,
     misfit_slots, //!< real symbols or pilots are not where the format has them
     other_guard,
+    long_echo,
 };
 
 lock_verdict judge(const block_format& format, const lock_evidence& evidence);

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan {
 namespace {
@@ -83,14 +84,17 @@ struct choice {
     complex_matrix amplitudes;
 };
 
-// Of the models that differ by a rotation of the rows from `first` on.
-choice
-best_rotation(const complex_matrix& paths, complex_matrix gains, Eigen::Index first, int rotations)
+// Of the models that differ by one rotation at each of the `cuts`, which are rows.
+choice best_rotation(const complex_matrix& paths,
+                     complex_matrix gains,
+                     const std::vector<int>& cuts,
+                     int rotations)
 {
     std::vector<path_model> models;
     for (int rotation = 0; rotation < rotations; ++rotation) {
         models.emplace_back(paths, gains);
-        gains.bottomRows(gains.rows() - first) *= std::polar(1.0, two_pi / rotations);
+        for (const int cut : cuts)
+            gains.bottomRows(gains.rows() - cut) *= std::polar(1.0, two_pi / rotations);
     }
     const auto cost = [&](int rotation) {
         return models[rotation].cost() + (rotation == 0 ? 0 : margin);
@@ -126,21 +130,18 @@ public:
     {
         const double spacing = std::pow(format.constellation().min_distance(), 2);
         std::vector<double> snr(d_band.size(), 1e-30);
-        double unexplained = 0; // in units of one block's noise
+
         for (std::size_t index = 0; index < d_band.size(); ++index)
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 const int place = antenna * d_bins + d_band[index];
                 snr[index] += std::norm(channel.response[place]) / channel.noise[antenna];
                 d_seen[place] /= sums.sent[d_band[index]] + 1e-3F;
-                unexplained += sums.sent[d_band[index]] *
-                               std::norm(d_seen[place] - channel.response[place]) /
-                               channel.noise[antenna];
             }
         d_snr = std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
         // An echo past the guard does not average out. Decisions follow the taps, and hide half of
         // it.
-        const double excess = unexplained / (d_model.free_bins() * static_cast<float>(d_rx)) - 1.5;
-        const double floor = std::max(model_error * d_snr, 2 * excess / sums.blocks);
+        const double floor =
+            d_snr * std::max<double>(model_error, 2 * d_model.unexplained_share(channel, sums));
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
             if (const double blur = pi * pi / (snr[index] * spacing);
                 blur < most_blur && 4 * sums.sent[d_band[index]] > sums.blocks) {
@@ -155,13 +156,24 @@ public:
         const std::vector<int> notches = find_notches();
         notch_findings found;
         std::vector<int> unsettled;
+        // Two paths make evenly spaced notches, and a fit can err in the same way at each. Mending
+        // one of them alone then gains nothing.
+        const bool is_in_view =
+            d_strong.size() <= 2 * static_cast<std::size_t>(subcarriers_per_side);
+        const auto [all_changed, common_lead] = notches.size() > 1 && is_in_view
+                                                    ? bridge(notches)
+                                                    : std::pair<bool, double>(false, INFINITY);
+        found.has_changed = all_changed;
         // A notch is judged with the others as they stand, so a change calls for a second look.
-        for (int pass = 0; pass < (found.has_changed && notches.size() > 1 ? 2 : 1); ++pass) {
+        bool is_new = true;
+        for (int pass = 0; pass < (notches.size() > 1 ? 2 : 1) && std::exchange(is_new, false);
+             ++pass) {
             unsettled.clear();
             for (const int notch : notches) {
-                const auto [has_changed, lead] = bridge(notch);
+                const auto [has_changed, lead] = bridge({notch});
                 found.has_changed |= has_changed;
-                if (lead < proof)
+                is_new |= has_changed;
+                if (std::min(lead, common_lead) < proof * reach(notch))
                     unsettled.push_back(notch);
             }
         }
@@ -174,6 +186,13 @@ private:
     int width(int notch) const
     {
         return frequency(d_strong[notch]) - frequency(d_strong[notch - 1]);
+    }
+
+    // Across a gap that is wider than a side, small errors of the paths' delays count for more.
+    double reach(int notch) const
+    {
+        const int side = std::min(notch, static_cast<int>(d_strong.size()) - notch);
+        return std::max(1.0, std::pow(width(notch) / std::max<double>(side, 8), 2));
     }
 
     // For each strong subcarrier, the nats that it costs to rotate the band from there on, if the
@@ -281,9 +300,13 @@ private:
                    : d_format.constellation().symmetry();
     }
 
-    std::pair<bool, double> bridge(int notch)
+    // Tries each rotation at all these notches at once. Several must lie in one view of the band.
+    std::pair<bool, double> bridge(const std::vector<int>& notches)
     {
-        const int rotations = rotations_at(notch);
+        const int notch = notches[0];
+        int rotations = rotations_at(notch);
+        for (const int other : notches)
+            rotations = std::min(rotations, rotations_at(other));
         if (rotations < 2)
             return {false, INFINITY};
         const int count = static_cast<int>(d_strong.size());
@@ -308,10 +331,14 @@ private:
         }
         const std::vector<double> delays =
             delays_for(frequency(indices.back()) - frequency(indices[0]) + 1);
+        std::vector<int> cuts = notches;
+        for (int& cut : cuts)
+            cut += before - notch;
         const choice best = best_rotation(weights.asDiagonal() * paths_at(indices, delays),
-                                          weights.asDiagonal() * gains, before, rotations);
-        if (best.rotation != 0)
-            apply(notch, phasor(two_pi * best.rotation / rotations), delays, best.amplitudes);
+                                          weights.asDiagonal() * gains, cuts, rotations);
+        for (std::size_t index = 0; best.rotation != 0 && index < notches.size(); ++index)
+            apply(notches[index], phasor(two_pi * best.rotation / rotations), delays,
+                  best.amplitudes);
         return {best.rotation != 0, best.lead};
     }
 

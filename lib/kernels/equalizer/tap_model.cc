@@ -64,6 +64,25 @@ float tap_model::add_residual(channel_state& channel, const bin_sums& sums) cons
     return most_trust;
 }
 
+float tap_model::unexplained_share(const channel_state& channel, const bin_sums& sums) const
+{
+    const std::size_t bins = sums.sent.size();
+    float left = 0; // both in units of the noise
+    float power = FLT_MIN;
+    for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna)
+        for (const int bin : d_format.active_bins()) {
+            const std::size_t index = antenna * bins + bin;
+            const gr_complex fitted = channel.response[index] * sums.sent[bin];
+            const float precision = 1 / ((sums.sent[bin] + 1e-3F) * channel.noise[antenna]);
+            left += precision * std::norm(sums.cross[index] - fitted);
+            power += precision * std::norm(fitted);
+        }
+    // Noise leaves 1 for each free bin, and stays below this bound.
+    const float terms = free_bins() * static_cast<float>(channel.noise.size());
+    const float excess = std::max(0.0F, left - terms - 4 * std::sqrt(terms));
+    return excess / power * static_cast<float>(d_format.active_bins().size()) / free_bins();
+}
+
 delay_reading tap_model::delay_of(const bin_sums& sums, const channel_state& channel) const
 {
     // A weighted line through the phase errors, against frequency.

@@ -21,8 +21,7 @@ public:
 
     /*! How many delays in a row hold the channel. */
     int span() const;
-    /*! How many of the active bins' gains those leave undetermined. */
-    float free_bins() const;
+
     /*! The power at each cyclic delay of [rx, bin], summed over antennas. */
     std::vector<float> profile(const complex_vector& response) { return d_profile(response); }
 
@@ -34,6 +33,9 @@ public:
      */
     float add_residual(channel_state& channel, const bin_sums& sums) const;
 
+    /*! The share of the power in the sums that is neither in the fitted taps nor noise. */
+    float unexplained_share(const channel_state& channel, const bin_sums& sums) const;
+
     /*! How much later the sums show the channel than it is. */
     delay_reading delay_of(const bin_sums& sums, const channel_state& channel) const;
     /*! The whole delay that a response lacks, of those that decisions cannot show. */
@@ -44,6 +46,7 @@ public:
     body_window best_window(const channel_state& channel, const guard_leakage& leakage);
 
 private:
+    float free_bins() const;
     body_window prefix_window(std::vector<float> profile, const guard_leakage& leakage) const;
 
     block_format d_format;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/tracker.h"
 
+#include "kernels/core/mth_power.h"
+
 #include <algorithm>
 #include <utility>
 
@@ -11,6 +13,7 @@ namespace {
 constexpr int check_interval = 8;
 constexpr int profile_interval = 32;
 constexpr int review_interval = 128;
+constexpr int unlocked_interval = 16; // between updates of the taps
 // The natural frequency of the SCO loop, in radians per block. It settles as fast as a clock is
 // steered, and its one unknown adds no noise that could be measured.
 constexpr double delay_loop_frequency = 0.02;
@@ -127,6 +130,31 @@ tracker::examine(const antenna_samples& samples, std::size_t block, const gr_com
     return d_fit;
 }
 
+// A delay is a ramp in phase, which the M-th power shows as a tone across the subcarriers.
+void tracker::find_delay(const antenna_samples& samples, std::size_t block)
+{
+    // This leaves the band's edges 0.05 radians off at most, on QPSK.
+    constexpr int oversampling = 8;
+    if (examine(samples, block) == block_fit::good)
+        return;
+    const block_detector& detector = d_streams[0].detector();
+    const int power = d_format.constellation().symmetry();
+    const int bins = d_format.block_len();
+    complex_vector values = detector.values();
+    raise_angles(values.data(), values.size(), power);
+    complex_vector ramp(oversampling * bins);
+    for (const int bin : d_format.active_bins())
+        ramp[2 * bin < bins ? bin : bin + ramp.size() - bins] =
+            values[bin] / (1 + 8 * detector.weights().variance()[bin]);
+    complex_vector tones(ramp.size());
+    dft(oversampling * bins).inverse(tones.data(), ramp.data());
+    const auto peak = std::max_element(tones.begin(), tones.end(), [](gr_complex a, gr_complex b) {
+        return std::norm(a) < std::norm(b);
+    });
+    now().delay += std::remainder(peak - tones.begin(), tones.size()) / (oversampling * power);
+    set_ramps();
+}
+
 float tracker::error() const
 {
     float sum = 0;
@@ -204,7 +232,9 @@ void tracker::advance()
     }
     d_noise_age += state.streams[0].taps.doppler / report_radians;
     state.delay += state.delay_rate;
-    const bool is_due = std::any_of(state.streams.begin(), state.streams.end(),
+    // With no lock, the taps would chase wrong decisions, at a high cost.
+    const bool is_due = (d_is_trusted || state.since_update + 1 >= unlocked_interval) &&
+                        std::any_of(state.streams.begin(), state.streams.end(),
                                     [&state](const stream_track& stream) {
                                         return state.since_update + 1 >= stream.taps.interval;
                                     });

@@ -41,7 +41,9 @@ public:
     /*! Looks at a block and changes nothing. `known` is [data symbol] of a single transmitter. */
     block_fit
     examine(const antenna_samples& samples, std::size_t block, const gr_complex* known = nullptr);
-    /*! The decision error of that block. */
+    /*! Finds the timing of an OFDM block anew, as far as the constellation's symmetry shows it. */
+    void find_delay(const antenna_samples& samples, std::size_t block);
+    /*! The decision error of the last block examined. */
     float error() const;
     /*! Writes its data symbols, `stride` apart for each transmitter, learns, and moves on. */
     void accept(gr_complex* symbols,

@@ -42,7 +42,7 @@ window_fit::window_fit(const block_format& format,
       d_model(format),
       d_phase_detector(format),
       d_blind_error(blind_error(format)),
-      d_fits_guard(!has_silent_prefix(format, d_samples, d_blocks))
+      d_fits_guard(!has_other_guard(format, d_samples, d_blocks))
 {
     for (const std::size_t block : d_blocks)
         d_leakage.add(d_samples, block);
@@ -246,7 +246,10 @@ void window_fit::assess(window_channel& fit)
                     repeats.is_plausible(fit.sums.sent),
                     margin,
                     slots.is_plausible(d_detector.weights().variance()),
-                    d_fits_guard};
+                    d_fits_guard,
+                    d_free.channel && d_format.is_ofdm() && !d_format.is_differential()
+                        ? d_model.unexplained_share(fit.state, fit.sums)
+                        : 0};
 }
 
 void window_fit::transform(window_channel& fit, float gain, double delay)

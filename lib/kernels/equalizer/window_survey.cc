@@ -111,23 +111,27 @@ std::vector<int> real_slots(const block_format& format, const block_spectra& spe
     return 4 * real.size() < format.data_slots().size() ? real : std::vector<int>{};
 }
 
-bool has_silent_prefix(const block_format& format,
-                       const antenna_samples& samples,
-                       const std::vector<std::size_t>& blocks)
+bool has_other_guard(const block_format& format,
+                     const antenna_samples& samples,
+                     const std::vector<std::size_t>& blocks)
 {
-    // Half a guard of 64 samples in all scatters by an eighth, and a window may soften two of each.
+    // The power of 128 samples scatters by a tenth.
     const int length = format.guard_len() / 2;
-    if (!format.is_cp() || length < 4 || length * blocks.size() < 64)
+    if (length < 4 || length * blocks.size() < 128)
         return false;
     std::vector<float> powers(format.total_len());
     for (const std::size_t block : blocks)
         for (const gr_complex* row : samples)
             add_power(powers.data(), row + block * powers.size(), powers.size());
-    const float bar = 0.35F * static_cast<float>(length) * quantile(powers, 0.5F);
     float sum = std::accumulate(powers.end() - length, powers.end(), 0.0F);
-    for (int sample = 0; sample < format.total_len() && !(sum < bar); ++sample)
+    float least = sum;
+    for (int sample = 0; sample < format.total_len(); ++sample) {
         sum += powers[sample] - powers[wrapped(sample - length, format.total_len())];
-    return sum < bar;
+        least = std::min(least, sum);
+    }
+    // An echo as late as the padding is long, and as strong as the first path, leaves half.
+    const float dip = least / (static_cast<float>(length) * quantile(powers, 0.7F));
+    return format.is_cp() ? dip < 0.35F : dip > 0.8F;
 }
 
 float doppler_between(const block_format& format,

@@ -26,10 +26,10 @@ std::vector<int> silent_slots(const block_format& format, const block_spectra& s
 /*! The few data slots that hold real symbols throughout: pilots that the format does not name. */
 std::vector<int> real_slots(const block_format& format, const block_spectra& spectra);
 
-/*! Whether blocks that should have a cyclic prefix are padded with zeros. */
-bool has_silent_prefix(const block_format& format,
-                       const antenna_samples& samples,
-                       const std::vector<std::size_t>& blocks);
+/*! Whether the power dips between blocks that should have a prefix, or not between padded ones. */
+bool has_other_guard(const block_format& format,
+                     const antenna_samples& samples,
+                     const std::vector<std::size_t>& blocks);
 
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,

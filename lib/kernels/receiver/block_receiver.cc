@@ -75,12 +75,16 @@ block_receiver::block_receiver(const block_format& format,
 
 void block_receiver::begin_burst()
 {
-    fire(event::timing_found);
+    // Differential symbols need no common phase, so a frame may go on from the one before.
+    const bool resumes = d_format.is_differential() && d_format.is_ofdm() && d_follows &&
+                         d_settings.tx == 1 && !d_settings.causal && !d_settings.known &&
+                         !d_settings.starts_from_estimate && d_failure.empty() && d_last_track;
+    fire(resumes ? event::timing_resumed : event::timing_found);
     // A signal that has long failed is given a first window, and no fresh patience.
     const int failures = d_progress.failures;
     d_progress = {};
     d_progress.failures = failures > unthrottled_failures ? failures : 0;
-    d_progress.skipped = 1 << most_doublings;
+
     d_progress.until_check = d_progress.check_interval = first_check;
     d_doubtful_subcarriers.clear();
     d_output.begin_burst();
@@ -88,6 +92,10 @@ void block_receiver::begin_burst()
     d_failure = no_blocks;
     if (d_estimator)
         d_estimator->reset();
+    if (resumes) {
+        d_tracker.start(*d_last_track);
+        d_progress.origin = "previous";
+    }
     if (!d_settings.known)
         return;
     d_tracker.start(track_of(d_format, *d_settings.known));
@@ -209,11 +217,14 @@ void block_receiver::coast(listener& output)
                         decoded_blocks(d_format, d_settings.tx, most_coasting_blocks));
     auto& [before, decoded] = *d_coast;
     const std::size_t held = d_held.size();
+    if (d_format.is_differential() && d_format.is_ofdm())
+        d_tracker.find_delay(d_held.samples(), held - 1);
     decoded.forward(d_tracker, d_held.samples(), held - 1, held);
     if (decoded.good_end() == held && d_tracker.is_locked() &&
         d_tracker.state().error() < 2 * before.error() + 1e-4F) {
         release(decoded, held, output);
         d_coast.reset();
+        d_failure.clear();
         fire(event::channel_found);
     } else if (held == most_coasting_blocks) {
         stop_coasting();
@@ -267,18 +278,23 @@ void block_receiver::finish(listener& output)
 bool block_receiver::skips_window()
 {
     const int doublings = std::min(d_progress.failures - unthrottled_failures + 1, most_doublings);
-    if (!d_follows || doublings <= 0 || ++d_progress.skipped >= 1 << doublings) {
-        d_progress.skipped = 0;
-        return false;
-    }
-    return true;
+    // A level 3 dB away, or a track that has come to fit, is a new signal.
+    const float level = d_held.mean_level();
+    const float error = d_tracker.is_running() ? d_tracker.state().error() : 0;
+    const bool is_new = level > 2 * d_progress.tried_level || 2 * level < d_progress.tried_level ||
+                        error < 0.7F * d_progress.failed_error;
+    if (d_follows && doublings > 0 && !is_new && ++d_progress.skipped < 1 << doublings)
+        return true;
+    d_progress.skipped = 0;
+    d_progress.tried_level = level;
+    return false;
 }
 
 void block_receiver::resolve_alone(bool frees_all, listener& output)
 {
     if (d_held.size() == 0)
         return;
-    if (d_estimator && !frees_all && skips_window())
+    if (d_estimator && skips_window())
         return resolve(nullptr, false, true, output);
     const auto estimate = d_estimator ? (*d_estimator)(d_held) : std::nullopt;
     resolve(estimate ? &*estimate : nullptr, true, frees_all, output);
@@ -319,10 +335,11 @@ void block_receiver::resolve(const channel_estimate* estimate,
     if (d_tracker.is_locked())
         d_failure.clear();
     else if (may_acquire)
-        d_failure = d_held.strong_run().count == 0 ? (d_held.is_finite() ? silence : not_finite)
-                    : before                       ? lost_lock
-                    : d_mimo                       ? no_pilot
-                                                   : no_estimate;
+        d_failure = d_held.strong_run().count == 0
+                        ? (d_held.mean_level() < 1e15F ? silence : not_finite)
+                    : before ? lost_lock
+                    : d_mimo ? no_pilot
+                             : no_estimate;
     fire(still_follows ? event::channel_found : event::channel_missed);
     release(old, held, output);
 }
@@ -356,6 +373,7 @@ void block_receiver::adopt(const acquisition& found,
 
     d_failure = is_locked || !found.failure.empty() ? found.failure : lost_lock;
     d_progress.failures = is_locked ? 0 : d_progress.failures + 1;
+    d_progress.failed_error = is_locked ? 0 : d_tracker.state().error();
     if (is_locked) {
         const bool is_break = !is_continued && !d_progress.origin.empty();
         d_progress.reacquisitions += is_break ? 1 : 0;

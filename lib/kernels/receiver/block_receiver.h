@@ -69,6 +69,8 @@ private:
         std::uint64_t check_interval = 0;
         int failures = 0; //!< acquisitions in a row
         int skipped = 0;  //!< windows since the last of those
+        float tried_level = 0;
+        float failed_error = 0;
         std::uint64_t reacquisitions = 0;
         std::string origin;
         std::vector<int> doubtful_subcarriers; //!< at any time

@@ -16,6 +16,7 @@ enum class receiver_state {
 
 enum class receiver_event {
     timing_found,
+    timing_resumed,
     timing_lost,
     channel_found,
     channel_missed,
@@ -37,6 +38,7 @@ struct transition {
 // docs/architecture.md draws this table. Losing the timing leads to searching from any state.
 constexpr transition transitions[] = {
     {state::searching, event::timing_found, state::acquiring},
+    {state::searching, event::timing_resumed, state::coasting},
     {state::acquiring, event::channel_found, state::tracking},
     {state::acquiring, event::channel_missed, state::acquiring},
     {state::tracking, event::block_misfits, state::coasting},
