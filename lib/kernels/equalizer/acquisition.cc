@@ -164,7 +164,7 @@ public:
                           d_known == nullptr,
                           notches.doubtful};
         if (found.failure.empty() && d_known == nullptr &&
-            4 * notches.doubtful.size() > 3 * d_format.data_slots().size())
+            5 * notches.doubtful.size() > 3 * d_format.data_slots().size())
             found.failure = "most subcarriers are empty, or their phase is in doubt; check the "
                             "carriers, or raise the SNR";
         found.start.delay_rate = d_best.delay_rate;

@@ -76,7 +76,19 @@ bool block_detector::uses_few_points(const decision_sums& sums) const
         return false;
     if (std::abs(sums.decided - 1) > 0.55F && !d_format.is_precoded())
         return true;
-    return linearity_of(d_decisions.data(), d_is_data) > 0.8F;
+    return linearity_of(d_decisions.data(), d_is_data) > 0.8F || is_on_one_ring();
+}
+
+// Half of 16QAM's points share a ring, so 32 symbols of data do so once in 4 billion blocks.
+bool block_detector::is_on_one_ring() const
+{
+    const std::vector<int>& slots = d_format.data_slots();
+    if (d_format.constellation().is_psk() || slots.size() < 32)
+        return false;
+    const float ring = std::norm(d_decisions[slots[0]]);
+    return std::all_of(slots.begin(), slots.end(), [&](int slot) {
+        return std::abs(std::norm(d_decisions[slot]) - ring) < 1e-3F;
+    });
 }
 
 error_shape block_detector::shape() const

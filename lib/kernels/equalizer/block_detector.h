@@ -61,6 +61,7 @@ public:
     }
 
 private:
+    bool is_on_one_ring() const;
     template <typename Action>
     void each_known(Action action) const;
     const complex_vector& reference() const { return d_takes_decisions ? d_decisions : d_means; }

@@ -129,17 +129,18 @@ bool slot_errors::is_plausible(const std::vector<float>& variances) const
     for (const int slot : data)
         if (variances[slot] < lock_share * chance)
             shares.push_back(d_sums[slot] / (d_blocks * variances[slot]));
-    const auto quartile = shares.begin() + static_cast<std::ptrdiff_t>(shares.size() / 4);
-    std::nth_element(shares.begin(), quartile, shares.end());
+    const auto decile = shares.begin() + static_cast<std::ptrdiff_t>(shares.size() / 10);
+    std::nth_element(shares.begin(), decile, shares.end());
     const float deviation = 1 / std::sqrt(d_blocks);
-    const float share = shares.empty() ? 1 : std::min(1.0F, *quartile * (1 + deviation));
+    const float share = shares.empty() ? 1 : std::min(1.0F, *decile * (1 + 2 * deviation));
 
-    // A misfit is twice the noise and five deviations, and would be no lock on its own.
+    // A misfit is 2 dB and five deviations above the noise, and would be no lock on its own.
     const auto misfits = [&](const std::vector<int>& slots, float noise, float least) {
         return static_cast<std::size_t>(std::count_if(slots.begin(), slots.end(), [&](int slot) {
             const float amplitude = std::max(1.0F, d_format.precoder()[slot]);
-            return d_sums[slot] / d_blocks > std::max((2 + 5 * deviation) * noise * variances[slot],
-                                                      least * amplitude * amplitude);
+            return d_sums[slot] / d_blocks >
+                   std::max((1.6F + 5 * deviation) * noise * variances[slot],
+                            least * amplitude * amplitude);
         }));
     };
     // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have

@@ -16,6 +16,8 @@ namespace {
 constexpr int subcarriers_per_side = 28;
 constexpr std::size_t most_paths = 48;
 constexpr std::size_t most_notches = 48;
+// The share of the power that they may leave out: what a wrong rotation spreads far around.
+constexpr float left_out = 0.02F;
 constexpr int learning_steps = 8;
 // In nats: what another rotation must gain, the lead below which the best is in doubt, and the lag
 // from which one is not followed further.
@@ -117,6 +119,15 @@ choice best_rotation(const complex_matrix& paths,
             models[ranks[0]].amplitudes()};
 }
 
+// What noise must bridge to move a subcarrier's phase. Real symbols keep theirs as BPSK does, and
+// positive ones have no other to go to.
+double squared_spacing(const block_format& format, int slot)
+{
+    const alphabet& points = *format.slot_alphabet(slot);
+    return &points == &format.constellation() ? std::pow(points.min_distance(), 2)
+                                              : 16 / std::pow(points.symmetry(), 2);
+}
+
 class resolver {
 public:
     resolver(const block_format& format, const bin_sums& sums, channel_state& channel)
@@ -128,7 +139,7 @@ public:
           d_band(bins_across_band(format)),
           d_seen(sums.cross)
     {
-        const double spacing = std::pow(format.constellation().min_distance(), 2);
+
         std::vector<double> snr(d_band.size(), 1e-30);
 
         for (std::size_t index = 0; index < d_band.size(); ++index)
@@ -143,9 +154,12 @@ public:
         const double floor =
             d_snr * std::max<double>(model_error, 2 * d_model.unexplained_share(channel, sums));
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
-            if (const double blur = pi * pi / (snr[index] * spacing);
+            if (const double blur = pi * pi / (snr[index] * squared_spacing(format, d_band[index]));
                 blur < most_blur && 4 * sums.sent[d_band[index]] > sums.blocks) {
                 d_strong.push_back(index);
+                const bool is_pilot =
+                    format.slot_alphabet(d_band[index]) != &format.constellation();
+                d_pilots_before.push_back(d_pilots_before.back() + (is_pilot ? 1 : 0));
                 d_weights.push_back(1 /
                                     std::sqrt(std::exp(blur_cost * blur) / sums.blocks + floor));
             }
@@ -225,12 +239,16 @@ private:
                 }
             }
         }
-        const int rotations = d_format.constellation().symmetry();
         std::vector<double> costs(count, INFINITY);
-        for (int rotation = 1; rotation < rotations; ++rotation) {
-            const gr_complex change = phasor(two_pi * rotation / rotations) - 1.0F;
-            for (int strong = 1; strong < count; ++strong)
-                costs[strong] = std::min<double>(costs[strong], 2 * (change * ties[strong]).real());
+        for (int strong = 1; strong < count; ++strong) {
+            // The cheapest of the rotations is the one that comes nearest to opposing the tie.
+            const int rotations = rotations_at(strong);
+            const double step = two_pi / rotations;
+            const double angle = std::arg(-std::conj(ties[strong]));
+            const double steps =
+                std::abs(angle) < step ? std::copysign(1.0, angle) : std::round(angle / step);
+            if (rotations > 1)
+                costs[strong] = 2 * ((phasor(steps * step) - 1.0F) * ties[strong]).real();
         }
         return costs;
     }
@@ -254,24 +272,35 @@ private:
         return notches;
     }
 
-    // Twice as dense as a band of this width can tell apart, and where the channel has most power.
+    // Where the channel has most power, and four times as dense as a band of this width can tell
+    // apart. Only twice, if the paths would else leave out too much.
     std::vector<double> delays_for(int extent)
     {
         const std::vector<float> profile = d_model.profile(d_channel.response);
         const int first = strongest_span(profile, d_model.span()) - 1;
-        const double step = std::max(0.5, 0.42 * d_bins / extent);
-        std::vector<std::pair<float, double>> places;
-        for (int index = 0; index * step < d_model.span() + 2; ++index) {
-            const double delay = first + index * step;
-            float power = 0;
-            for (auto tap = static_cast<int>(std::floor(delay - step)); tap <= delay + step; ++tap)
-                power += profile[wrapped(tap, d_bins)];
-            places.emplace_back(-power, delay);
-        }
-        std::sort(places.begin(), places.end());
+        const double resolution = std::max(1.0, std::floor(0.9 * d_bins / extent));
         std::vector<double> delays;
-        for (std::size_t index = 0; index < std::min(places.size(), most_paths); ++index)
-            delays.push_back(places[index].second);
+        for (const double step : {resolution / 4, resolution / 2}) {
+            std::vector<std::pair<float, double>> places;
+            for (int index = 0; index * step < d_model.span() + 2; ++index) {
+                const double delay = first + index * step;
+                float power = 0;
+                for (auto tap = static_cast<int>(std::floor(delay - step)); tap <= delay + step;
+                     ++tap)
+                    power += profile[wrapped(tap, d_bins)];
+                places.emplace_back(power, delay);
+            }
+            std::sort(places.rbegin(), places.rend());
+            delays.clear();
+            float spare = 0;
+            for (const auto& [power, delay] : places) {
+                spare += delays.size() < most_paths ? left_out * power : -power;
+                if (delays.size() < most_paths)
+                    delays.push_back(delay);
+            }
+            if (spare > 0)
+                break;
+        }
         return delays;
     }
 
@@ -286,16 +315,16 @@ private:
         return paths;
     }
 
+    // Among these strong subcarriers.
+    bool holds_pilot(int first, int end) const
+    {
+        return d_pilots_before[end] > d_pilots_before[first];
+    }
+
     // Pilots on both sides leave only the rotations that keep them real.
     int rotations_at(int notch) const
     {
-        const auto holds_pilot = [this](auto first, auto end) {
-            return std::any_of(first, end, [this](int index) {
-                return d_format.slot_alphabet(d_band[index]) != &d_format.constellation();
-            });
-        };
-        return holds_pilot(d_strong.begin() + notch, d_strong.end()) &&
-                       holds_pilot(d_strong.begin(), d_strong.begin() + notch)
+        return holds_pilot(0, notch) && holds_pilot(notch, static_cast<int>(d_strong.size()))
                    ? d_format.symmetry()
                    : d_format.constellation().symmetry();
     }
@@ -369,10 +398,13 @@ private:
         const int count = static_cast<int>(d_strong.size());
         cuts.insert(cuts.begin(), 0);
         cuts.push_back(count);
+        // Where pilots set the phase, a part with none cannot be the one that is right.
+        const auto weight = [&](std::size_t part) {
+            return std::pair(holds_pilot(cuts[part], cuts[part + 1]), cuts[part + 1] - cuts[part]);
+        };
         std::size_t largest = 0;
         for (std::size_t part = 1; part + 1 < cuts.size(); ++part)
-            largest =
-                cuts[part + 1] - cuts[part] > cuts[largest + 1] - cuts[largest] ? part : largest;
+            largest = weight(part) > weight(largest) ? part : largest;
         std::vector<int> doubtful;
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
             if ((cuts[largest] > 0 && index < d_strong[cuts[largest]]) ||
@@ -389,9 +421,10 @@ private:
     double d_snr; // the mean, on one antenna
     tap_model d_model;
     std::vector<int> d_band;
-    complex_vector d_seen;         // [rx, bin] each subcarrier's own gain
-    std::vector<int> d_strong;     // places in the band whose decisions hold their phase
-    std::vector<double> d_weights; // for each of those, the inverse deviation of its gain
+    complex_vector d_seen;               // [rx, bin] each subcarrier's own gain
+    std::vector<int> d_strong;           // places in the band whose decisions hold their phase
+    std::vector<int> d_pilots_before{0}; // each of those
+    std::vector<double> d_weights;       // for each of those, the inverse deviation of its gain
 };
 
 } // namespace
