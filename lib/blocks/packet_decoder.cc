@@ -10,10 +10,17 @@
 #include "kernels/packets/packet_reader.h"
 #include "kernels/packets/transfer_log.h"
 
+#include <utility>
+
 namespace gr::blindchan {
 namespace {
 
 constexpr std::size_t blocks_per_status = 400;
+// Uncoded packets need more SNR than a lock does, and seeking them at every place and rotation
+// costs more than receiving. So once a span of blocks with no lock has held none, few spans are
+// searched.
+constexpr std::size_t span_blocks = 1024;
+constexpr std::size_t spans_per_search = 16;
 
 pmt::pmt_t to_pmt(const std::optional<std::uint64_t>& value)
 {
@@ -111,6 +118,7 @@ public:
         : gr::block("packet_decoder", stream_of<gr_complex>(), stream_of<std::uint8_t>()),
           d_reader(make_reader(format, code)),
           d_log(d_reader->block_bits(), once, *this),
+          d_is_coded(!code.empty()),
           d_mmse(mmse),
           d_blocks(format.data_len())
     {
@@ -148,8 +156,31 @@ private:
     {
         if (d_packets_are_tags)
             d_log.on_skipped(blocks * d_reader->block_bits());
-        else
+        else if (d_is_data || d_is_coded)
             d_reader->push(symbols, blocks, d_log);
+        else
+            push_unlocked(symbols, blocks);
+    }
+
+    void push_unlocked(const gr_complex* symbols, std::size_t blocks)
+    {
+        while (blocks > 0) {
+            const std::size_t piece =
+                std::min(blocks, span_blocks - d_unlocked_blocks % span_blocks);
+            if (d_unlocked_blocks < span_blocks)
+                d_reader->push(symbols, piece, d_log);
+            else
+                d_log.on_skipped(piece * d_reader->block_bits());
+            symbols += piece * d_blocks.length();
+            blocks -= piece;
+            d_unlocked_blocks = (d_unlocked_blocks + piece) % (spans_per_search * span_blocks);
+            if (d_unlocked_blocks != span_blocks)
+                continue;
+            if (std::exchange(d_packets_before, d_log.status().packets) == d_log.status().packets)
+                d_reader->flush(d_log);
+            else
+                d_unlocked_blocks = 0;
+        }
     }
 
     void take_tag(const gr::tag_t& tag) override
@@ -158,6 +189,11 @@ private:
             flush();
             d_packets_are_tags = tag.value && is_dictionary(tag.value) &&
                                  pmt::dict_has_key(tag.value, packet_tag::code_key());
+        } else if (pmt::eq(tag.key, d_data_key) && tag.value && is_dictionary(tag.value)) {
+            d_is_data =
+                !pmt::eq(pmt::dict_ref(tag.value, pmt::intern("data"), pmt::PMT_T), pmt::PMT_F);
+            if (d_is_data)
+                d_unlocked_blocks = 0;
         } else if (d_packets_are_tags && pmt::eq(tag.key, packet_tag::key())) {
             packet_tag::deliver(tag.value, d_log);
         } else if (d_packets_are_tags && pmt::eq(tag.key, packet_tag::sideband_key())) {
@@ -204,6 +240,10 @@ private:
     std::unique_ptr<symbol_reader> d_reader;
     transfer_log d_log;
     bool d_packets_are_tags = false;
+    bool d_is_coded;
+    bool d_is_data = true;
+    std::size_t d_unlocked_blocks = 0;
+    std::uint64_t d_packets_before = 0; // at the end of the last span that was searched
     bool d_mmse;
     grouper<gr_complex> d_blocks;
     std::pair<std::uint64_t, std::uint64_t> d_next; // the transfer and offset that need no tag
@@ -211,6 +251,7 @@ private:
     std::pair<bool, bool> d_reported_state;
     pmt::pmt_t d_upstream = pmt::make_dict();
     const pmt::pmt_t d_status_port = pmt::intern("status");
+    const pmt::pmt_t d_data_key = pmt::intern("blindchan_data");
     const pmt::pmt_t d_offset_key = pmt::intern("blindchan_offset");
 };
 
