@@ -95,6 +95,12 @@ def test_a_weak_signal_is_found_after_one_that_used_up_the_refits():
     assert receive(waveform, np.concatenate([other, in_room(0, transmit(waveform), 5)]))[0] == FILE
 
 
+def test_differential_psk_takes_a_code_too():
+    waveform = coded(differential=True)
+    data, status = receive(waveform, in_room(0, transmit(waveform), 10))
+    assert (data, status["stage"]) == (FILE, "locked")
+
+
 def test_a_code_needs_a_known_constellation():
     with pytest.raises(ValueError, match="name it in place of auto"):
         bc.link_demodulator(coded().format, code="1/2", constellation="auto")
@@ -115,6 +121,15 @@ def test_the_code_settles_the_whole_subcarriers_of_a_full_band(offset):
     data, status = receive(waveform, heard)
     assert data == FILE
     assert status["frequency_offset"] == pytest.approx(0.003 + offset / 64, abs=1e-3)
+
+
+def test_single_carrier_tries_the_next_cfo_where_nothing_fits_the_code():
+    waveform = coded("sc-real", "8psk", samples_per_symbol=1)
+    sent = transmit(waveform, sample_file(23_920))
+    status = receive(waveform, through_room(np.random.default_rng(0), sent, 9, -0.018, 500))[1]
+    assert status["locks"] == 2, "the synchronizer's first guess must be wrong, to show anything"
+    assert status["frequency_offset"] == pytest.approx(-0.018, abs=1e-3)
+    assert status["packets"] > 150
 
 
 @pytest.mark.parametrize("room", range(4))

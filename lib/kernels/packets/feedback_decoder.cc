@@ -37,7 +37,7 @@ feedback_decoder::feedback_decoder(const block_format& format,
 void feedback_decoder::on_burst_start()
 {
     d_first_block = d_receiver.blocks();
-    d_has_decoded = false;
+    d_fits_code = false;
 }
 
 void feedback_decoder::on_noise(const std::vector<float>& variances)
@@ -55,7 +55,7 @@ void feedback_decoder::on_equalized()
     d_reader.decode(d_output);
     d_reader.guide_tracker();
     d_receiver.forget_before(d_first_block + d_reader.oldest_block());
-    if (!d_has_decoded && d_receiver.blocks() >= d_first_block + blocks_per_cfo)
+    if (!d_fits_code && d_receiver.blocks() >= d_first_block + blocks_per_cfo)
         try_another_cfo();
 }
 
@@ -108,10 +108,15 @@ bool feedback_decoder::learn(const decoded_symbols& known)
 
 void feedback_decoder::vouch()
 {
-    d_has_decoded = true;
     d_tried_cfos = 0;
     d_allowance = most_allowance;
     d_receiver.vouch();
+}
+
+void feedback_decoder::keep_timing()
+{
+    d_fits_code = true;
+    d_receiver.keep_timing();
 }
 
 std::vector<int> feedback_decoder::likely_shifts() const

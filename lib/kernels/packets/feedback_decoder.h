@@ -34,7 +34,7 @@ private:
     bool learn(const decoded_symbols& known) override;
     void vouch() override;
     void doubt() override { d_receiver.doubt(); }
-    void keep_timing() override { d_receiver.keep_timing(); }
+    void keep_timing() override;
     bool can_afford_refits() override;
     bool is_unlocked() const override { return !d_receiver.is_tracking(); }
     std::vector<int> likely_shifts() const override;
@@ -47,8 +47,8 @@ private:
     coded_reader d_reader;
     bool d_shrunk;
     std::uint64_t d_first_block = 0; // of the burst, in the receiver's output
-    bool d_has_decoded = false;      // in this burst
-    std::size_t d_tried_cfos = 0;    // since anything last decoded
+    bool d_fits_code = false;        // in this burst
+    std::size_t d_tried_cfos = 0;    // since a packet passed
     double d_allowance;              // blocks that may still be refitted
     double d_allowed_until = 0;      // the input sample up to which that has accrued
     bool d_is_saving = false;

@@ -63,6 +63,11 @@ private:
     using attempt = segment_attempt;
     enum class standing { unknown, convincing, checked };
 
+    static std::size_t divide_up(std::size_t count, std::size_t divisor)
+    {
+        return (count + divisor - 1) / divisor;
+    }
+
     std::size_t held_blocks() const;
     block_span blocks_of(std::size_t segment) const;
     block_span with_margins(std::size_t segment) const;
@@ -74,7 +79,7 @@ private:
                                                unsigned state,
                                                const symbol_mapping& mapping);
 
-    bool may_refit() { return d_refitter != nullptr && d_refitter->can_afford_refits(); }
+    bool may_refit();
     attempt decode_mapped(block_span blocks, const symbol_mapping& mapping);
     attempt decode_refitted(const channel_refitter::decoded_symbols& known,
                             block_span wanted,
