@@ -42,11 +42,13 @@ def wifi(args: argparse.Namespace) -> Iterator[str]:
         long = [score for frame, score in scored if len(frame.symbols) >= SHORTEST_FRAME]
         short = [score for frame, score in scored if len(frame.symbols) < SHORTEST_FRAME]
         gains = np.array([score.mer_db - score.yardstick_db for score in long])
+        errors = np.array([score.reported_db - score.mer_db for score in long])
         locked = [score for score in short if not score.missing and not score.unmarked]
         yield (
             f"{name} as {waveform or 'named'}: exit {long[0].reception.status}; "
             f"{np.sum(gains >= 0)} of {len(long)} frames reach the preamble receiver "
-            f"({gains.min():+.1f} to {gains.max():+.1f} dB); of {len(short)} short ones, "
+            f"({gains.min():+.1f} to {gains.max():+.1f} dB), and report an MER "
+            f"{errors.min():+.1f} to {errors.max():+.1f} dB off; of {len(short)} short ones, "
             f"{sum(not score.missing for score in short)} whole, {len(locked)} locked, "
             f"{sum(score.mer_db < 12 for score in locked)} of those wrong"
         )

@@ -88,6 +88,7 @@ class Score:
     unmarked: int  # those that came out and are not marked as data of a locked burst
     reception: Reception
     note: str = ""
+    reported_db: float = 0  # the MER that rx gives for that burst
 
 
 def receive(source, *flags):
@@ -137,8 +138,10 @@ def wifi_capture(name, waveform=None, folder=UNCUT):
             continue
         numbers = got.blocks_at(frame.first_data_sample, len(frame.decisions), wifi.BLOCK)
         mer_db = signals.mer_db(got.take(numbers)[:, columns], frame.decisions)
+        burst = [each for each in got.bursts if each["first_block"] <= numbers.max()][-1:]
         label = f"{frame.waveform} {frame.constellation} at {frame.first_data_sample}"
         score = _score(label, got, numbers, mer_db, frame.mer_db, f"{len(numbers)} blocks")
+        score.reported_db = burst[0]["mer_db"] if burst else 0
         scores.append((frame, score))
     return scores
 

@@ -97,12 +97,12 @@ public:
         status.locked = d_tracker.has_value();
         if (d_tracker)
             d_tracker->describe(status);
-        else
-            status.failure = failure();
         if (!d_tracker && status.locks == 0)
             status.level_db = sync::decibels(d_searcher.level());
         if (d_interference)
             d_interference->describe(status);
+        if (!d_tracker)
+            status.failure = failure(status.tones);
         return status;
     }
 
@@ -256,13 +256,16 @@ private:
         return d_streams;
     }
 
-    std::string failure() const
+    std::string failure(const std::vector<interferer>& tones) const
     {
         if (d_status.locks > 0)
             return "the signal ended or was lost; check the transmitter if it should be sending";
         if (d_state == state::acquiring || d_store.end() < d_plan.samples(sync::min_run_blocks) ||
             d_searcher.position() == 0)
             return "too few samples to find the blocks; give more";
+        // What is left of a tone at this depth is the canceller's own error.
+        if (!tones.empty() && sync::decibels(d_searcher.level()) < tones.front().level_db - 60)
+            return "the samples hold only a constant or tones; check the source and the frequency";
         if (d_searcher.has_varied())
             return concatenate("no signal with ", d_plan.is_cp ? "a cyclic prefix" : "zero padding",
                                " of ", d_plan.guard, " in every ", d_plan.total,
