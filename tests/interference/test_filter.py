@@ -103,14 +103,21 @@ def test_broadcasts_and_ofdm_tx_pass():
 @pytest.mark.skipif(not UNCUT.is_dir(), reason="the real recordings are not here")
 def test_real_wifi_and_freedv_keep_their_pilots_and_preambles():
     for path in sorted(UNCUT.glob("wifi-*.cs16")):
-        samples = open_recording(path).read()[0]
         fmt = bc.load_waveform("-".join(path.stem.split("-")[:2])).format
-        assert (
-            power_db(_suppress_interference(fmt, samples)[0] - samples + 1e-9)
-            < power_db(samples) - 40
-        )
+        assert_untouched(fmt, open_recording(path).read()[0])
+    assert_untouched(WIFI, np.load(UNCUT / "pluto.npy"))
     audio = open_recording(UNCUT / "freedv-700d.wav").read()[0].real
     assert_untouched(bc.load_waveform("freedv-700d").format, bc.tune(audio, 8000, "freedv-700d"))
+
+
+@pytest.mark.skipif(not UNCUT.is_dir(), reason="the real recordings are not here")
+def test_a_hackrf_capture_of_lte_loses_its_spurs_and_keeps_its_reference_signals():
+    """One spectrum of the whole capture has each of these 29 dB or more above its surroundings."""
+    carriers = [*range(-600, 0), *range(1, 601)]
+    fmt = bc.block_format(1280, 90, carrier="ofdm", occupied_carriers=carriers)
+    found = _suppress_interference(fmt, open_recording(UNCUT / "lte.cs8").read()[0])[1]["tones"]
+    hertz = sorted(19.2e6 * tone["frequency"] for tone in found)
+    assert hertz == pytest.approx([14_160, 3.9e6, 8.7e6, 8.9e6], abs=100)
 
 
 def causal_fit(samples, frequency, first):
@@ -149,6 +156,14 @@ def test_tones_within_a_bin_or_two_are_parted(spacing):
     frequencies = sorted(tone["frequency"] for tone in found["tones"])
     assert frequencies == pytest.approx([0.1, 0.1 + spacing], abs=5e-6)
     assert power_db((cleaned - scene.clean)[20_000:]) < -28
+
+
+def test_two_of_five_weak_tones_are_no_pilots_for_being_a_block_rate_apart():
+    scene = Scene("ofdm", 6, packets=60)
+    frequencies = [-0.3313, -0.1171, 0.0931, 0.0931 + 7 / 80, 0.2877]
+    samples = scene.clean + scene.tones(-9, at=frequencies)
+    found = suppress(scene, samples[scene.start :][:10_000])[1]["tones"]
+    assert sorted(tone["frequency"] for tone in found) == pytest.approx(frequencies, abs=1e-4)
 
 
 def test_a_drifting_tone_is_followed():

@@ -122,7 +122,9 @@ class Scene:
         """In place of `clean`: from a crystal that is off to either side, at 5.8 GHz and 8 MS/s."""
         ppm *= self.rng.choice([-1, 1])
         cfo = ppm * 1e-6 * 5.8e9 / 8e6
-        return frequency_offset(clock_offset(self.clean, ppm)[0], cfo - self.cfo)
+        return frequency_offset(
+            clock_offset(np.pad(self.clean, (0, 100)), ppm)[0, : self.length], cfo - self.cfo
+        )
 
     def receive(self, samples, tags=(), **options):
         """The share of the packets that arrive, and the receiver's status."""

@@ -10,7 +10,9 @@ constexpr double strongest_pilot = 2.5;
 constexpr double strongest_repeated_line = 10;
 // More weak lines than this are a repeated preamble's.
 constexpr std::size_t max_weak_tones = 24;
-// Several faint lines are the tips of such a comb. Its highest do not reach this certainty.
+// More faint lines than five tones can give beside a certain one are the tips of such a comb. Its
+// highest do not reach this certainty.
+constexpr int most_faint_tones = 4;
 constexpr double certainty_among_faint = 3;
 // In a spectrum of so many blocks, a pilot shows in the two nearest multiples of the block rate.
 constexpr int sidelobe_blocks = 150;
@@ -109,14 +111,15 @@ bool signal_mask::is_near_pilot(double frequency) const
 }
 
 /*! Whatever is the same in every block has its lines at multiples of the block rate. */
-bool signal_mask::is_in_comb(const spectral_line& line,
-                             const std::vector<spectral_line>& others,
-                             int bins) const
+signal_mask::comb signal_mask::comb_of(const spectral_line& line,
+                                       const std::vector<spectral_line>& others,
+                                       int bins) const
 {
     // Any two tones are so spaced in about one case of a hundred, so it takes three. Two pilots
     // may show as only two lines: in a short spectrum, or if they have whole cycles in a block.
     const bool is_short = bins < sidelobe_blocks * d_total;
-    int evidence = 0;
+    int partners = 0;
+    bool may_be_pilots = false;
     for (const spectral_line& other : others) {
         const double spacing = std::abs(line.frequency - other.frequency);
         const double tolerance = 0.4 / bins + spacing * sync::max_clock_offset / 2;
@@ -124,10 +127,14 @@ bool signal_mask::is_in_comb(const spectral_line& line,
             return std::abs(std::remainder(spacing, 1.0 / period)) < tolerance;
         };
         const bool is_dc = std::abs(other.frequency) * bins < 0.5;
-        if (!is_dc && spacing > tolerance && fits(d_total))
-            evidence += d_is_ofdm && (is_short || fits(d_body)) ? 2 : 1;
+        if (!is_dc && spacing > tolerance && fits(d_total)) {
+            ++partners;
+            may_be_pilots = d_is_ofdm && (is_short || fits(d_body));
+        }
     }
-    return evidence >= 2;
+    if (partners > 1)
+        return comb::certain;
+    return may_be_pilots ? comb::pair : comb::none;
 }
 
 line_verdicts signal_mask::judge_lines(const periodogram& spectrum) const
@@ -153,19 +160,25 @@ line_verdicts signal_mask::judge_lines(const periodogram& spectrum) const
         // Of many pilots, chance lifts a few above the limit.
         const bool is_own = in_subcarriers(line) < 2 * strongest_pilot &&
                             weak.size() > max_weak_tones / 2 &&
-                            is_in_comb(line, weak, spectrum.size());
+                            comb_of(line, weak, spectrum.size()) == comb::certain;
         (is_own ? verdicts.own : verdicts.foreign).push_back(line);
     }
     const bool are_all_own =
         weak.size() > max_weak_tones || (d_is_sparse && spectrum.size() < resolving_bins * d_body);
     const auto faint = std::count_if(weak.begin(), weak.end(),
                                      [](const spectral_line& line) { return line.certainty <= 1; });
+    // Beside tones, two lines that are so spaced are more likely tones than pilots.
+    const auto is_stray = [&](const spectral_line& line) {
+        return line.certainty > 1 && comb_of(line, weak, spectrum.size()) == comb::none;
+    };
+    const bool has_strays = !are_all_own && std::count_if(weak.begin(), weak.end(), is_stray) > 1;
+    const comb least_own = has_strays ? comb::certain : comb::pair;
     for (const spectral_line& line : weak) {
         if (line.certainty <= 1 || line.power <= harmless)
             continue;
-        const bool is_own = are_all_own || (faint > 1 && line.certainty < certainty_among_faint) ||
-                            is_near_pilot(line.frequency) ||
-                            is_in_comb(line, weak, spectrum.size());
+        const bool is_own =
+            are_all_own || (faint > most_faint_tones && line.certainty < certainty_among_faint) ||
+            is_near_pilot(line.frequency) || comb_of(line, weak, spectrum.size()) >= least_own;
         (is_own ? verdicts.own : verdicts.foreign).push_back(line);
     }
     return verdicts;

@@ -31,6 +31,8 @@ public:
     band_set foreign_bands(const std::vector<double>& densities) const;
 
 private:
+    enum class comb { none, pair, certain };
+
     /*! Where the signal's band lies. */
     struct placement {
         double centre;
@@ -48,8 +50,8 @@ private:
     double subcarrier_power(const periodogram& spectrum,
                             const std::vector<spectral_line>& lines) const;
     bool is_near_pilot(double frequency) const;
-    bool
-    is_in_comb(const spectral_line& line, const std::vector<spectral_line>& others, int bins) const;
+    comb
+    comb_of(const spectral_line& line, const std::vector<spectral_line>& others, int bins) const;
     placement place_signal(const std::vector<double>& densities) const;
 
     bool d_is_ofdm;

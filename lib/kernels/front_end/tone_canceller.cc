@@ -167,14 +167,13 @@ bool tone_canceller::is_followed(const spectral_line& line, int hops) const
     });
 }
 
-std::vector<tone_reading>
-tone_canceller::read(double nominal, std::int64_t first, std::int64_t end) const
+std::vector<tone_reading> tone_canceller::read(double nominal, std::int64_t first) const
 {
     hop_oscillator oscillator(d_hop);
     oscillator.tune(nominal);
     std::vector<tone_reading> readings;
     double last_noise = 0;
-    for (std::int64_t hop = first; hop < end; ++hop) {
+    for (std::int64_t hop = first; hop < d_hops; ++hop) {
         const std::complex<double> value = oscillator.read(residual(hop));
         const double power = d_powers[slot(hop)];
         const double noise = std::max(power - std::norm(value), 1e-4 * power) / d_hop;
@@ -191,19 +190,24 @@ std::optional<tone_track> tone_canceller::start_track(const spectral_line& line,
                                                       std::int64_t latest_start) const
 {
     const double nominal = two_pi * line.frequency * d_hop;
-    const auto is_gap = [&](std::int64_t hop) {
-        return d_powers[slot(hop)] > 0 && d_powers[slot(hop)] < gap_share * line.power;
+    const std::vector<tone_reading> readings = read(nominal, first);
+    double beside = 0;
+    for (const tone_reading& reading : readings)
+        beside = std::max(beside, reading.noise * d_hop);
+    const auto is_quiet = [&](std::int64_t hop) {
+        return is_gap(d_powers[slot(hop)], line.power, beside);
     };
     std::optional<tone_sighting> best;
     std::int64_t start = 0;
     for (std::int64_t begin = first, end = first; begin <= latest_start && end < d_hops;
          begin = end) {
-        while (end < d_hops && is_gap(end))
+        while (end < d_hops && is_quiet(end))
             ++end;
-        while (end < d_hops && !is_gap(end))
+        while (end < d_hops && !is_quiet(end))
             ++end;
         const std::optional<tone_sighting> seen =
-            search_tone(read(nominal, begin, end), nominal, static_cast<int>(latest_start - begin));
+            search_tone({readings.begin() + (begin - first), readings.begin() + (end - first)},
+                        nominal, static_cast<int>(latest_start - begin));
         if (seen && (!best || seen->evidence > best->evidence)) {
             best = seen;
             start = begin + seen->first;

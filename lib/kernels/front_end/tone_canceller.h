@@ -47,7 +47,7 @@ private:
     void run_tracks(std::int64_t hop, std::int64_t held);
     void review(std::size_t index, std::int64_t held);
     void review_tracks(std::int64_t held);
-    std::vector<tone_reading> read(double nominal, std::int64_t first, std::int64_t end) const;
+    std::vector<tone_reading> read(double nominal, std::int64_t first) const;
     std::optional<tone_track>
     start_track(const spectral_line& line, std::int64_t first, std::int64_t latest_start) const;
     std::int64_t with_lead(std::int64_t first) const;

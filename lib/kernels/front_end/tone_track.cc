@@ -49,8 +49,9 @@ double tone_track::frequency() const
 /*! A wide loop would follow it down to nothing, and be in the way of the next burst's track. */
 void tone_track::watch_for_gap(double power)
 {
-    const bool has_burst_ended = power < burst_end_share * d_usual_noise * d_oscillator.size();
-    if (has_burst_ended && power < gap_share * d_mean_power && d_next >= d_first_whole)
+    const double beside = d_usual_noise * d_oscillator.size();
+    if (power < burst_end_share * beside && is_gap(power, d_mean_power, beside) &&
+        d_next >= d_first_whole)
         d_absence = INFINITY;
 }
 

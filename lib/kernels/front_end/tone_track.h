@@ -15,8 +15,14 @@ constexpr int onset_hops = 2;
 /*! Readings from which two tones can be told from one. */
 constexpr int fewest_reviewed = 12;
 
-/*! A hop with less than this share of a tone's power cannot hold it. */
-constexpr double gap_share = 0.5;
+/*!
+ * Whether a hop is too quiet to hold a tone that came with a burst of the power `beside`. A tone
+ * that is stronger than the burst may be two, whose beat passes through zero.
+ */
+inline bool is_gap(double hop_power, double tone_power, double beside)
+{
+    return hop_power > 0 && hop_power < tone_power / 2 && tone_power < beside;
+}
 
 /*! What one hop holds at a frequency. */
 struct tone_reading {
