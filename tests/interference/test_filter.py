@@ -51,6 +51,11 @@ def test_a_clean_signal_passes_bit_for_bit_at_any_snr_cfo_and_dc(name):
         assert_untouched(waveform.format, samples, waveform.samples_per_symbol)
 
 
+@pytest.mark.parametrize("noise", [0, 1e-4, 1e-2])
+def test_dc_alone_is_no_tone(noise):
+    assert_untouched(OFDM, 0.3 + 0.2j + noise * gaussian(np.random.default_rng(0), 40_000))
+
+
 def test_the_ripple_of_a_cyclic_prefix_is_no_tone():
     """This noise peaks on a subcarrier, 12 dB above the mean of the bins beside it."""
     fmt, rng = bc.block_format(guard="cp"), np.random.default_rng(1)
@@ -98,6 +103,12 @@ def test_broadcasts_and_ofdm_tx_pass():
     assert_untouched(bc.load_waveform("dab").format, on_air(rng, broadcasts.dab(rng, 2)[0]))
     for size in (8, 96):
         assert_untouched(WIFI, on_air(rng, broadcasts.ofdm_tx(rng, 100, size)))
+
+
+def test_pilots_on_the_peaks_of_a_long_echo_are_no_tones():
+    fmt, samples, _ = broadcasts.dvbt(np.random.default_rng(24), "8k", "qam64", 4, 30)
+    for delay in (1500, 1843):
+        assert_untouched(fmt, samples[delay:] + 0.7j * samples[:-delay])
 
 
 @pytest.mark.skipif(not UNCUT.is_dir(), reason="the real recordings are not here")

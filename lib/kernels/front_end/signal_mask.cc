@@ -157,10 +157,11 @@ line_verdicts signal_mask::judge_lines(const periodogram& spectrum) const
     for (const spectral_line& line : lines) {
         if (!line.exceeds_pilots || line.certainty <= 1 || line.power <= harmless)
             continue;
-        // Of many pilots, chance lifts a few above the limit.
+        // Of many pilots, chance or the ripple of a long echo lifts a few above the limit.
         const bool is_own = in_subcarriers(line) < 2 * strongest_pilot &&
-                            weak.size() > max_weak_tones / 2 &&
-                            comb_of(line, weak, spectrum.size()) == comb::certain;
+                            (d_pilots.size() > max_weak_tones ||
+                             (weak.size() > max_weak_tones / 2 &&
+                              comb_of(line, weak, spectrum.size()) == comb::certain));
         (is_own ? verdicts.own : verdicts.foreign).push_back(line);
     }
     const bool are_all_own =

@@ -20,6 +20,9 @@ constexpr double max_misfit = 3;
 // A second tone 10 dB down, which one wide loop can still follow.
 constexpr double single_share = 0.9;
 
+// A search for a frequency starts with steps of a quarter of a bin, and halves them so often.
+constexpr int halvings = 8;
+
 /*! The readings from `first` up to `end`. */
 struct span {
     int first;
@@ -78,7 +81,6 @@ void even_out(readings_type& readings)
 /*! By bisection, within half a bin of zero. */
 double best_frequency(const readings_type& readings, span hops)
 {
-    constexpr int halvings = 8;
     double frequency = 0;
     double step = pi / 2 / hops.length();
     for (int round = 0; round < halvings; ++round, step /= 2) {
@@ -189,7 +191,7 @@ struct pair_fit {
 template <typename Fit>
 Fit refined(const readings_type& readings, span hops, Fit best)
 {
-    constexpr int halvings = 8, most_moves = 6;
+    constexpr int most_moves = 6;
     constexpr int moves[][2] = {{1, 0}, {-1, 0},  {0, 1},  {0, -1},
                                 {1, 1}, {-1, -1}, {1, -1}, {-1, 1}};
     double step = pi / 2 / hops.length();
@@ -309,7 +311,9 @@ search_tone(std::vector<tone_reading> readings, double nominal, int latest_start
     const int first = has_onset ? life.first + 1 - onset_hops : 0;
     // Five deviations by Cramer and Rao, where other lines' leakage counts as noise.
     const double misfit = std::max(1.0, (total - best.likelihood) / whole.length());
-    const double tolerance = 5 * std::sqrt(6 * misfit / best.likelihood) / whole.length();
+    const double last_step = pi / (1 << halvings);
+    const double tolerance =
+        (5 * std::sqrt(6 * misfit / best.likelihood) + 2 * last_step) / whole.length();
     return tone_sighting{best.from(first, whole, nominal), first, has_onset, best.likelihood,
                          tolerance};
 }
