@@ -112,11 +112,13 @@ public:
                error() < 0.25F * lock_share * blind_error(d_format);
     }
     /*! Whether it shows a fault in the format, which a shorter window could only overlook. */
-    bool contradicts_format() const
+    bool contradicts(const attempt& shorter) const
     {
         const lock_evidence& seen = d_best.evidence;
-        lock_evidence faults{0, {}, true, 1, seen.fits_every_slot, seen.fits_guard, seen.long_echo};
-        return is_near_lock() && !is_fading() && judge(d_format, faults) != lock_verdict::locked;
+        const lock_evidence faults{0, {}, true, 1, seen.fits_every_slot, true, seen.long_echo};
+        return !seen.fits_guard ||
+               (is_near_lock() && !is_fading() && error() < 2 * shorter.error() &&
+                judge(d_format, faults) != lock_verdict::locked);
     }
     /*! What it would leave of blocks that it was not fitted to. */
     float error() const
@@ -164,7 +166,7 @@ public:
                           d_known == nullptr,
                           notches.doubtful};
         if (found.failure.empty() && d_known == nullptr &&
-            5 * notches.doubtful.size() > 3 * d_format.data_slots().size())
+            2 * notches.doubtful.size() > d_format.data_slots().size())
             found.failure = "most subcarriers are empty, or their phase is in doubt; check the "
                             "carriers, or raise the SNR";
         found.start.delay_rate = d_best.delay_rate;
@@ -364,9 +366,8 @@ std::optional<acquisition> acquire_as(const block_format& format,
         best->is_locked() && &longest != best && settings.refine) {
         longest.follow(*best);
         longest.find_pilots();
-        if (longest.is_locked()
-                ? longest.error() < 1.25F * best->error()
-                : longest.contradicts_format() && longest.error() < 2 * best->error())
+        if (longest.is_locked() ? longest.error() < 1.25F * best->error()
+                                : longest.contradicts(*best))
             best = &longest;
     }
     return best->result();

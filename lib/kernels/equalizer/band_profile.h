@@ -70,6 +70,17 @@ private:
     complex_vector d_taper;
 };
 
+/*!
+ * The squared distance that noise must bridge to move a subcarrier's phase. Real symbols keep
+ * theirs as BPSK does, and positive ones have no other to go to.
+ */
+inline double squared_spacing(const block_format& format, int slot)
+{
+    const alphabet& points = *format.slot_alphabet(slot);
+    return &points == &format.constellation() ? std::pow(points.min_distance(), 2)
+                                              : 16 / std::pow(points.symmetry(), 2);
+}
+
 /*! A profile's strong delays alone. A wrong rotation in a null spreads weak ones far around them.
  */
 inline std::vector<float> strong_delays(std::vector<float> profile, float threshold)

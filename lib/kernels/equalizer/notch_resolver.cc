@@ -119,15 +119,6 @@ choice best_rotation(const complex_matrix& paths,
             models[ranks[0]].amplitudes()};
 }
 
-// What noise must bridge to move a subcarrier's phase. Real symbols keep theirs as BPSK does, and
-// positive ones have no other to go to.
-double squared_spacing(const block_format& format, int slot)
-{
-    const alphabet& points = *format.slot_alphabet(slot);
-    return &points == &format.constellation() ? std::pow(points.min_distance(), 2)
-                                              : 16 / std::pow(points.symmetry(), 2);
-}
-
 class resolver {
 public:
     resolver(const block_format& format, const bin_sums& sums, channel_state& channel)
@@ -145,8 +136,11 @@ public:
         for (std::size_t index = 0; index < d_band.size(); ++index)
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 const int place = antenna * d_bins + d_band[index];
-                snr[index] += std::norm(channel.response[place]) / channel.noise[antenna];
                 d_seen[place] /= sums.sent[d_band[index]] + 1e-3F;
+                // Taps that bend to a wrong rotation pass near zero, where the subcarrier does not.
+                snr[index] +=
+                    std::max(std::norm(channel.response[place]), std::norm(d_seen[place])) /
+                    channel.noise[antenna];
             }
         d_snr = std::accumulate(snr.begin(), snr.end(), 0.0) / (snr.size() * d_rx);
         // An echo past the guard does not average out. Decisions follow the taps, and hide half of

@@ -80,7 +80,10 @@ block_fit stream_equalizer::examine(const stream_track& stream,
         return block_fit::good;
     // A far gain that also fits poorly is no step, and following it could slip the phase.
     const bool is_steady = d_has_jumped || std::norm(d_reading - 1.0F) < gain_step;
-    return d_error <= usable && is_steady && is_noise_like(d_format, d_detector.shape())
+    // Errors along the radii alone are empty cells, as in a header that has fewer subcarriers.
+    const error_shape shape = d_detector.shape();
+    const bool has_empty_cells = d_format.is_ofdm() && shape.radial > 4 * shape.tangential;
+    return d_error <= usable && is_steady && !has_empty_cells && is_noise_like(d_format, shape)
                ? block_fit::poor
                : block_fit::misfit;
 }

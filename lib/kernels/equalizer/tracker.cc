@@ -133,8 +133,8 @@ tracker::examine(const antenna_samples& samples, std::size_t block, const gr_com
 // A delay is a ramp in phase, which the M-th power shows as a tone across the subcarriers.
 void tracker::find_delay(const antenna_samples& samples, std::size_t block)
 {
-    // This leaves the band's edges 0.05 radians off at most, on QPSK.
-    constexpr int oversampling = 8;
+    // So finely sampled, the peak is a parabola.
+    constexpr int oversampling = 4;
     if (examine(samples, block) == block_fit::good)
         return;
     const block_detector& detector = d_streams[0].detector();
@@ -151,7 +151,15 @@ void tracker::find_delay(const antenna_samples& samples, std::size_t block)
     const auto peak = std::max_element(tones.begin(), tones.end(), [](gr_complex a, gr_complex b) {
         return std::norm(a) < std::norm(b);
     });
-    now().delay += std::remainder(peak - tones.begin(), tones.size()) / (oversampling * power);
+    const auto size = static_cast<int>(tones.size());
+    const auto height = [&](int step) {
+        return std::abs(tones[wrapped(static_cast<int>(peak - tones.begin()) + step, size)]);
+    };
+    const float between =
+        (height(1) - height(-1)) / (4 * height(0) - 2 * height(1) - 2 * height(-1));
+    if (std::isfinite(between))
+        now().delay += std::remainder(static_cast<double>(peak - tones.begin()) + between, size) /
+                       (oversampling * power);
     set_ramps();
 }
 
@@ -176,7 +184,7 @@ void tracker::accept(gr_complex* symbols,
             d_streams[index].follow(state.streams[index]);
         d_streams[index].write(symbols + index * stride, state.streams[index], is_usable);
     }
-    if (is_usable && d_follows_channel) {
+    if (is_usable && d_follows_channel && !d_is_resting) {
         learn();
         if (state.blocks % 4 == 0)
             state.leakage.add(samples, block);
@@ -225,7 +233,7 @@ void tracker::advance()
     for (stream_track& stream : state.streams)
         stream.loop.advance();
     d_noise_age += 1 / report_blocks;
-    if (!d_follows_channel) {
+    if (!d_follows_channel || d_is_resting) {
         if (d_noise_age >= 1)
             report_noise();
         return;

@@ -33,6 +33,9 @@ public:
     /*! A decoder says that the symbols are right. That holds for so many blocks. */
     void vouch(int blocks);
 
+    /*! At rest it only equalizes, and follows the gain. */
+    void rest(bool is_resting) { d_is_resting = is_resting; }
+
     /*! Changes the direction in time, and moves on to the neighbouring block. */
     void reverse();
     /*! Follows a change of the settings. */
@@ -78,6 +81,7 @@ private:
     complex_vector d_ramp_step;
     block_fit d_fit = block_fit::misfit;
     bool d_is_trusted = false;
+    bool d_is_resting = false;
     noise_report d_noise;
     float d_noise_age = 0; // 1 calls for a new report
 };

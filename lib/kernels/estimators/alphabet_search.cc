@@ -202,7 +202,7 @@ private:
     {
         const alphabet& points = *d_format.slot_alphabet(subcarrier.bin);
         const float power = std::norm(subcarrier.candidates[0].gain) + FLT_MIN;
-        const float spacing = points.min_distance() * points.min_distance();
+        const auto spacing = static_cast<float>(squared_spacing(d_format, subcarrier.bin));
         const float blur =
             std::min(20.0F, static_cast<float>(pi * pi) * d_noise / (power * spacing));
         const float guess = 3.3F * power / std::pow(points.symmetry(), 2.0F) + d_noise / 4;

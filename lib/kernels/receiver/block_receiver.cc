@@ -314,8 +314,10 @@ void block_receiver::resolve(const channel_estimate* estimate,
     decoded_blocks old(d_format, d_settings.tx, held);
     if (d_tracker.is_running()) {
         before = d_tracker.state();
+        d_tracker.rest(!may_acquire && !d_tracker.is_trusted());
         if (!d_settings.causal)
             old.forward(d_tracker, d_held.samples(), 0, held);
+        d_tracker.rest(false);
     }
     const bool still_follows = d_follows && d_tracker.is_locked();
 
@@ -374,6 +376,7 @@ void block_receiver::adopt(const acquisition& found,
     d_failure = is_locked || !found.failure.empty() ? found.failure : lost_lock;
     d_progress.failures = is_locked ? 0 : d_progress.failures + 1;
     d_progress.failed_error = is_locked ? 0 : d_tracker.state().error();
+    d_doubtful_subcarriers = found.doubtful_subcarriers;
     if (is_locked) {
         const bool is_break = !is_continued && !d_progress.origin.empty();
         d_progress.reacquisitions += is_break ? 1 : 0;
@@ -433,7 +436,6 @@ void block_receiver::note(const acquisition& found)
 {
     if (d_state != receiver_state::verifying || found.origin != "previous")
         d_progress.origin = found.origin;
-    d_doubtful_subcarriers = found.doubtful_subcarriers;
     std::vector<int> all;
     std::set_union(d_doubtful_subcarriers.begin(), d_doubtful_subcarriers.end(),
                    d_progress.doubtful_subcarriers.begin(), d_progress.doubtful_subcarriers.end(),
@@ -507,7 +509,8 @@ burst_status block_receiver::burst() const
                       " blocks fit the constellation; check the format, the level and the SNR");
     burst.start = now.start;
     burst.snr_db = now.snr_db;
-    burst.doubtful_subcarriers = d_progress.doubtful_subcarriers;
+    burst.doubtful_subcarriers =
+        burst.data_blocks > 0 ? d_progress.doubtful_subcarriers : d_doubtful_subcarriers;
     burst.reacquisitions = d_progress.reacquisitions;
     return burst;
 }

@@ -11,6 +11,9 @@ namespace {
 // Where the estimate is one start of several, a short wait counts for more than its accuracy.
 constexpr int quick_window = 256;
 constexpr int thorough_window = 400;
+// The constellation search takes no more, and long blocks are costly to hold.
+constexpr int long_block_window = 64;
+constexpr int long_block = 1024;
 
 } // namespace
 
@@ -20,7 +23,9 @@ own_estimator::own_estimator(estimator::sptr method, const equalizer_settings& s
       d_is_search(!d_is_only_start && d_method->method() == "finite_alphabet" &&
                   d_method->rx() == 1),
       d_window(settings.window.value_or(
-          d_is_only_start ? std::max(thorough_window, d_method->min_blocks()) : quick_window)),
+          d_is_only_start ? std::max(thorough_window, d_method->min_blocks())
+          : d_is_search && d_method->format().block_len() >= long_block ? long_block_window
+                                                                        : quick_window)),
       d_forgetting(settings.forgetting)
 {
     if (d_is_only_start || d_method->rx() == 1)
