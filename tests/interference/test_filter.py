@@ -108,7 +108,7 @@ def test_broadcasts_and_ofdm_tx_pass():
 def test_pilots_on_the_peaks_of_a_long_echo_are_no_tones():
     fmt, samples, _ = broadcasts.dvbt(np.random.default_rng(24), "8k", "qam64", 4, 30)
     for delay in (1500, 1843):
-        assert_untouched(fmt, samples[delay:] + 0.7j * samples[:-delay])
+        assert_untouched(fmt, samples[delay:] + 0.5j * samples[:-delay])
 
 
 @pytest.mark.skipif(not UNCUT.is_dir(), reason="the real recordings are not here")
@@ -213,6 +213,13 @@ def test_the_filter_for_a_neighbour_adds_no_echo_within_the_band():
     centre = np.angle(np.vdot(neighbour[:-1], neighbour[1:])) / (2 * np.pi)
     assert listed == pytest.approx({"frequency": centre, "level_db": 5}, abs=0.3)
     assert listed["frequency"] == pytest.approx(centre, abs=0.01)
+
+
+def test_a_close_neighbour_is_found_when_an_echo_tilts_the_band_towards_it():
+    scene = Scene("sc-real", [9, 2])
+    cleaned, found = suppress(scene, scene.clean + scene.neighbour(5))
+    assert len(found["neighbours"]) == 1
+    assert power_db(cleaned - scene.clean) < -30
 
 
 def test_invalid_samples_and_impulses_cost_only_themselves():

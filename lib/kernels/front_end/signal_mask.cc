@@ -220,6 +220,10 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
     for (const int direction : {-1, 1}) {
         double cost = 0; // against no CFO
         for (int shift = direction; std::abs(shift) <= reach; shift += direction) {
+            // An echo can tilt the band towards a neighbour, which must not come to lie inside it.
+            const int beside = shift + direction * (static_cast<int>(d_edge * band_count) + 3);
+            if (densities[wrapped(beside)] > min_prominence * highest)
+                break;
             const int lower = std::min(shift, shift - direction) - half;
             cost += shift_cost + direction * (misfit(lower + 2 * half) - misfit(lower));
             if (cost < least) {
