@@ -212,8 +212,7 @@ std::optional<lock_start> acquisition::measure(burst seen)
 
     const double drift = signal.start.sco * static_cast<double>(d_plan.samples(signal.blocks));
     const bool is_settled = is_whole && seen.ends_in_silence && !d_plan.is_narrow() &&
-                            std::abs(drift) < negligible_drift * d_plan.guard &&
-                            std::abs(signal.start.sco) * d_plan.body < negligible_lag;
+                            std::abs(drift) < negligible_drift * d_plan.guard;
     const timing_start timing =
         is_settled ? revise_short(seen, centred) : revise_long(seen, reading_blocks);
     if (signal.blocks < min_run_blocks)
@@ -231,6 +230,12 @@ timing_start acquisition::revise_short(burst& seen, double centred)
         seen.guard.cfo = std::remainder(seen.guard.cfo - start.frequency * d_plan.body, 1);
     d_edges.revise(seen);
     start.sco = sco;
+    // The floor, from which the SNR is read, must be that of resampled blocks.
+    if (std::abs(sco) * d_plan.body > negligible_lag && seen.signal.blocks >= min_run_blocks) {
+        const int blocks = std::min(seen.signal.blocks, 2 * min_run_blocks);
+        d_view.render(seen.signal.corrections, start, blocks);
+        seen.guard = d_view.fold(0, blocks).fit(seen.guard.correlation_len);
+    }
     return {sco, seen.signal.sco_variance, seen.guard.centre, 0, group_blocks};
 }
 

@@ -15,6 +15,9 @@ namespace {
 
 // The subcarriers' gains are only estimated, which blurs the radii as this much noise would.
 constexpr double least_noise = 0.015;
+// A long block has so many empty subcarriers that a few blocks place its band.
+constexpr int band_cells = 1 << 15;
+constexpr int band_blocks = 16;
 
 // Scattered pilots are left out: their M-th power has the opposite sign to QAM's.
 std::vector<int> uniform_bins(const block_format& format)
@@ -48,13 +51,15 @@ public:
         const bool is_free = d_plan.max_frequency > 0;
         if (is_free && !d_plan.is_cp)
             find_fraction(signal);
-        block_spectra spectra = d_spectra.of(signal);
+        segment sample = signal;
+        sample.blocks = std::min(signal.blocks, std::max(band_blocks, band_cells / d_plan.body));
+        block_spectra spectra = d_spectra.of(sample);
         const band_verdict band = find_shifts(spectra, guard, signal.start.frequency);
         offset_verdict verdict{false, {}, band.mismatch};
         const int shift = band.shifts.front();
         for (std::size_t other = 1; other < band.shifts.size(); ++other)
             verdict.others.push_back(static_cast<double>(band.shifts[other] - shift) / d_plan.body);
-        if (shift != 0) {
+        if (shift != 0 || sample.blocks < signal.blocks) {
             signal.start.frequency += static_cast<double>(shift) / d_plan.body;
             spectra = d_spectra.of(signal);
         }

@@ -104,6 +104,9 @@ std::optional<int> find_timing_step(const complex_vector& values,
         // No ramp can beat a strong flat phase, and none shows where the flat phase never has.
         if (contrast * flat > most || (late > 12 && flat_sum < late * proof_of_step / 6))
             continue;
+        // A step takes the flat phase away.
+        if (flat > proof_of_step && 2 * flat * (late - lag + 1) > flat_sum && late > 2 * lag)
+            continue;
         const int bin = finder.plain_ramp(late - lag, late, steepest);
         if (bin == 0)
             continue;
