@@ -239,6 +239,7 @@ public:
     Range getGainRange(int way, size_t, const std::string& name) const override
     {
         const std::map<std::string, double> highest{{"PGA", 76},
+                                                    {"TUNER", 49.6},
                                                     {"AMP", amplifier_db},
                                                     {"LNA", 40},
                                                     {"VGA", way == SOAPY_SDR_TX ? 47 : 62}};
@@ -255,7 +256,7 @@ public:
     void setGain(int way, size_t channel, double gain) override
     {
         if (!has_hackrf_gains())
-            return setGain(way, channel, "PGA", gain);
+            return setGain(way, channel, listGains(way, channel).front(), gain);
         const double amplifier = gain > (way == SOAPY_SDR_TX ? 23 : 51) ? amplifier_db : 0;
         setGain(way, channel, "AMP", amplifier);
         setGain(way, channel, "VGA", gain - amplifier);
