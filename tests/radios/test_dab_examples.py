@@ -28,7 +28,8 @@ def test_it_shows_the_constellation_and_the_echo(name, compiled_examples, run, t
         np.round(128 + 128 * samples.view(np.float32)).astype(np.uint8).tofile(tmp_path / "dab.cu8")
         parameters = ["center=120e3"]
     else:
-        samples.tofile(tmp_path / "dab.cf32")
+        # The device drops the buffers that wait when it closes.
+        np.pad(samples, (0, 1 << 21)).tofile(tmp_path / "dab.cf32")
         assert run("python3", "-c", SEND)[0] == 0
         parameters = ["center=120e3", "frequency=227.48e6", f"device='{DEVICE},model=rtlsdr'"]
     ports = [f"demodulator:0:{150 * 1536}", "echo_probe:0:2"]
