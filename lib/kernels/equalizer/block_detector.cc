@@ -10,7 +10,7 @@
 
 namespace gr::blindchan {
 
-block_detector::block_detector(block_format format, int)
+block_detector::block_detector(block_format format)
     : d_format(std::move(format)),
       d_combiner(d_format),
       d_slicer(slicer::for_slots(d_format)),

@@ -14,7 +14,7 @@ namespace gr::blindchan {
  */
 class block_detector {
 public:
-    block_detector(block_format format, int rx);
+    explicit block_detector(block_format format);
 
     void set_channel(const channel_state& channel, const channel_list& others = {});
     /*! Takes [rx, bin], and [data symbol] with zeros where unknown. Both must hold for the block.

@@ -13,15 +13,13 @@ constexpr float proof_of_slip = 30;
 
 } // namespace
 
-stream_equalizer::stream_equalizer(const block_format& format,
-                                   int rx,
-                                   const equalizer_settings& settings)
+stream_equalizer::stream_equalizer(const block_format& format, const equalizer_settings& settings)
     : d_format(format),
       d_settings(settings),
       d_follows_gain(settings.track && !settings.known),
       d_rotations(std::max(1, format.constellation().symmetry() / format.symmetry())),
       d_blind_error(blind_error(format)),
-      d_detector(format, rx),
+      d_detector(format),
       d_writer(format),
       d_slots(format.block_len())
 {

@@ -20,7 +20,7 @@ enum class block_fit {
 class stream_equalizer {
 public:
     /*! The settings must outlive it. */
-    stream_equalizer(const block_format& format, int rx, const equalizer_settings& settings);
+    stream_equalizer(const block_format& format, const equalizer_settings& settings);
 
     void set_channel(const channel_state& channel, const channel_list& others);
     /*! Decides a block [rx, bin], and changes nothing. `may_jump` allows for a step in gain. */

@@ -27,8 +27,7 @@ constexpr float most_misfit_rate = 0.55F;
 } // namespace
 
 tracker::tracker(const block_format& format, int rx, const equalizer_settings& settings)
-    : d_rx(rx),
-      d_settings(settings),
+    : d_settings(settings),
       d_follows_channel(settings.track && settings.refine && !settings.known),
       // On single carrier a small delay is no ramp, since the band's edges overlap.
       d_follows_delay(d_follows_channel && format.is_ofdm()),
@@ -48,7 +47,7 @@ void tracker::start(track state)
         d_streams.clear();
     d_format = state.format;
     while (d_streams.size() < state.streams.size())
-        d_streams.emplace_back(d_format, d_rx, d_settings);
+        d_streams.emplace_back(d_format, d_settings);
     d_track = std::move(state);
     d_noise_age = 1;
     set_channel();

@@ -65,7 +65,6 @@ private:
     void update();
     void review();
 
-    int d_rx;
     const equalizer_settings& d_settings;
     bool d_follows_channel;
     bool d_follows_delay;

@@ -174,7 +174,7 @@ private:
             const float level = 0.5F * std::log(std::norm(ratio));
             const float period = static_cast<float>(two_pi) / d_symmetry;
             const float steps = std::abs(std::atan2(ratio.imag(), ratio.real())) / period;
-            const float rotation = period * (steps - static_cast<int>(steps + 0.5F));
+            const float rotation = period * (steps - std::rint(steps));
             return level * level + rotation * rotation < 0.25F * d_spacing * d_spacing;
         });
     }

@@ -17,7 +17,7 @@ constexpr float most_power = 1e20F;
 still_equalizer::still_equalizer(const block_format& format, int rx, int order)
     : d_format(format),
       d_transform(format, rx),
-      d_detector(format, rx),
+      d_detector(format),
       d_writer(format),
       d_model(format),
       d_rough_response(format, order),
