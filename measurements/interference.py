@@ -131,7 +131,7 @@ def clean(runs: int) -> None:
     scene = Scene("ofdm", 0, packets=2000)
     print_head("synchronizer on `ofdm`", "ns per sample")
     jammers = {"clean": 0, "a neighbour": scene.neighbour(5)}
-    jammers |= {f"{count} tones": scene.tones(10, count) for count in (1, 5, 19)}
+    jammers |= {f"tones: {count}": scene.tones(10, count) for count in (1, 5, 19)}
     cases = [("clean, suppression off", 0, False), *((*each, True) for each in jammers.items())]
     for kind, jammer, is_on in cases:
         samples, times = (scene.clean + jammer).astype(np.complex64), []
