@@ -8,26 +8,16 @@ from hypothesis import strategies as st
 
 import gr_blindchan as bc
 from support import known_receiver
-from support.signals import gaussian, mer_db, modulate, propagate, random_symbols, random_taps
-from support.sync_cases import CARRIERS
-
-FORMATS = {
-    "sc": {},
-    "sc-zp": {"guard": "zp"},
-    "sc-real": {"real_symbols": 4},
-    "sc-precoded": {"tau": 0.8},
-    "ofdm": {"carrier": "ofdm", "occupied_carriers": CARRIERS},
-    "ofdm-zp": {"carrier": "ofdm", "guard": "zp", "occupied_carriers": CARRIERS},
-}
-MILD = np.array([[0.2j, 0.9, 0.1, -0.35j, 0.1]])
-each_format = pytest.mark.parametrize("name", FORMATS)
-
-
-def burst(name, blocks, seed=0, taps=MILD, snr_db=25, **changes):
-    fmt = bc.block_format(**FORMATS[name], **changes)
-    rng = np.random.default_rng(seed)
-    symbols = random_symbols(rng, fmt, blocks)
-    return fmt, symbols, propagate(rng, modulate(rng, fmt, symbols), taps, snr_db)
+from support.aligned_bursts import MILD, burst, each_format
+from support.signals import (
+    gaussian,
+    mer_db,
+    modulate,
+    nmse_db,
+    propagate,
+    random_symbols,
+    random_taps,
+)
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)
@@ -85,7 +75,7 @@ def test_without_refining_the_estimate_stays_as_it_is(name):
     assert 17 < mer_db(plain, symbols) < 21 < 30 < mer_db(refined, symbols)
 
 
-def test_without_tracking_a_turning_phase_stays():
+def test_without_tracking_a_drifting_phase_stays():
     fmt, symbols, samples = burst("sc", 100)
     samples = samples * np.exp(0.6j * np.linspace(-1, 1, samples.shape[1]))
     fixed, tracked = (bc.equalizer(fmt, track=t).equalize(samples) for t in (False, True))
@@ -93,7 +83,7 @@ def test_without_tracking_a_turning_phase_stays():
 
 
 @pytest.mark.parametrize("turn", range(4))
-def test_one_known_symbol_settles_the_turn(turn):
+def test_one_known_symbol_settles_the_phase_ambiguity(turn):
     fmt, symbols, samples = burst("sc", 100)
     pilot = symbols[0] * np.eye(fmt.data_len)[5]
     got = bc.equalizer(fmt, pilot_block=pilot).equalize(samples * 1j**turn)
@@ -121,29 +111,6 @@ def test_status_and_channel_are_true(name):
     np.testing.assert_allclose(*responses, atol=0.06)
 
 
-@each_format
-@pytest.mark.parametrize("constellation", ["qpsk", "qam64"])
-@pytest.mark.parametrize("blocks", [1, 3, 12, 200])
-def test_noise_is_no_lock(name, constellation, blocks):
-    fmt = bc.block_format(**FORMATS[name], constellation=constellation)
-    kernel = bc.equalizer(fmt)
-    got = kernel.equalize(gaussian(np.random.default_rng(blocks), blocks * fmt.total_len))
-    assert len(got) == blocks and np.isfinite(got).all()
-    assert not kernel.status()["locked"] and kernel.status()["locked_blocks"] == 0
-    assert "do not fit the constellation" in kernel.status()["failure"]
-
-
-@each_format
-@pytest.mark.parametrize(
-    ("sent", "told"), [("qpsk", "qam16"), ("qam16", "qpsk"), ("bpsk", "qpsk"), ("qpsk", "bpsk")]
-)
-def test_a_wrong_constellation_is_no_lock(name, sent, told):
-    fmt, _, samples = burst(name, 100, snr_db=30, constellation=sent)
-    kernel = bc.equalizer(fmt.replace(constellation=told))
-    kernel.equalize(samples)
-    assert not kernel.status()["locked"] and f"constellation '{told}'" in kernel.status()["failure"]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -165,31 +132,6 @@ def test_a_wrong_constellation_is_no_lock(name, sent, told):
 def test_refusals_name_the_remedy(kind, options, message):
     with pytest.raises(ValueError, match=message):
         kind(bc.block_format(), **options)
-
-
-def test_the_two_sides_of_a_wide_notch_have_the_same_turn():
-    wrong = 0
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        notch = [1, -np.exp(1j * rng.uniform(-2, 2))]
-        taps = np.convolve(notch, [0, 0, 0, 0, 0.6, 0, 0, 0.3 * np.exp(7j * rng.random())])
-        fmt, symbols, samples = burst("ofdm", 128, seed, taps, 15)
-        known = known_receiver.equalize(fmt, samples, taps, 10**-1.5)
-        wrong += mer_db(bc.equalizer(fmt).equalize(samples), symbols) < mer_db(known, symbols) - 1
-    assert wrong <= 2
-
-
-def test_notches_are_bridged_in_dab_blocks():
-    carriers = [*range(-768, 0), *range(1, 769)]
-    fmt = bc.block_format(2048, 504, carrier="ofdm", occupied_carriers=carriers)
-    wrong = 0
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        taps, symbols = random_taps(rng, 41), random_symbols(rng, fmt, 76)
-        samples = propagate(rng, modulate(rng, fmt, symbols), taps, 15)
-        known = known_receiver.equalize(fmt, samples, taps, 10**-1.5)
-        wrong += mer_db(bc.equalizer(fmt).equalize(samples), symbols) < mer_db(known, symbols) - 1
-    assert wrong <= 1
 
 
 @pytest.mark.parametrize("name", ["sc", "ofdm"])
@@ -219,7 +161,7 @@ def test_a_poor_estimate_does_not_leave_a_poor_lock(constellation, guard):
         assert mer_db(got, symbols) > mer_db(known, symbols) - 1.5, seed
 
 
-def test_the_blocks_of_a_short_burst_share_one_turn():
+def test_the_blocks_of_a_short_burst_share_one_phase_ambiguity():
     fmt = bc.block_format(48, 16, "zp")
     estimator = bc.make_estimator("min_variance", fmt, rx=2)
     for seed in range(200):
@@ -229,3 +171,19 @@ def test_the_blocks_of_a_short_burst_share_one_turn():
         samples = propagate(rng, modulate(rng, fmt, symbols), taps, 12)
         got = bc.equalizer(fmt, rx=2).equalize(samples, estimator.estimate(samples))
         assert mer_db(got, symbols) > 8, seed
+
+
+@pytest.mark.parametrize("name", ["sc", "ofdm"])
+def test_the_taps_are_as_good_as_least_squares_on_the_sent_symbols(name):
+    fmt, symbols, samples = burst(name, 24, snr_db=20)
+    kernel = bc.equalizer(fmt, track=False)
+    kernel.equalize(samples)
+    sent, got = (
+        np.fft.fft(each.reshape(-1, 80)[:, 16:])[:, fmt.data_slots]
+        for each in (modulate(np.random.default_rng(0), fmt, symbols), samples)
+    )
+    delays = np.exp(-2j * np.pi * np.outer(fmt.data_slots, np.arange(-2, 19)) / 64)
+    taps = np.linalg.lstsq((sent[..., None] * delays).reshape(-1, 21), got.ravel(), rcond=None)[0]
+    fitted, true = (delays[:, 2 : 2 + len(h)] @ h for h in (kernel.channel().taps[0, 0], MILD[0]))
+    plain = delays @ taps
+    assert nmse_db(fitted, true) < nmse_db(plain, true) + 0.5

@@ -1,10 +1,11 @@
 """Several transmitters at once."""
 
 import numpy as np
+import pmt
 import pytest
 
 import gr_blindchan as bc
-from support.flowgraph import data_of, run_chain
+from support.flowgraph import data_of, run_chain, tags_named
 from support.mimo import mixed, plain_model
 from support.signals import mer_db
 
@@ -52,3 +53,17 @@ def test_an_estimate_that_is_not_refined_keeps_its_order_over_windows():
     sinks = run_chain(samples, bc.channel_estimator(estimator, window=2000), equalizer, outputs=2)
     assert mer_db([data_of(sink) for sink in sinks], symbols, turns=1) > 13
     assert equalizer.status()["locked"]
+
+
+def test_each_transmitter_has_noise_tags_and_is_followed_through_fading():
+    fmt = bc.block_format(32, 4, tau=0.7)
+    symbols, _, samples = mixed(fmt, 3000, 2, rx=3)
+    drift = np.maximum(np.arange(samples.shape[1]) - 800 * 36, 0) * np.array([[0], [5e-5], [-8e-5]])
+    estimator = bc.channel_estimator(bc.make_estimator("periodic", fmt, order=2, rx=3, tx=2))
+    equalizer = bc.fde_equalizer(fmt, tx=2, pilot_block=symbols[:, 0])
+    sinks = run_chain(samples * np.exp(1j * drift), estimator, equalizer, outputs=2)
+    assert equalizer.status()["locked_blocks"] == 3000
+    for sink, sent in zip(sinks, symbols, strict=True):
+        got_db = mer_db(data_of(sink), sent, turns=1)
+        variances = pmt.to_python(tags_named(sink, "blindchan_noise")[-1].value)
+        assert got_db > 18 and -10 * np.log10(np.mean(variances)) == pytest.approx(got_db, abs=1.5)

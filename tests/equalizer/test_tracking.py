@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gr_blindchan as bc
-from support import impairments
+from support import impairments, known_receiver
+from support.aligned_bursts import FORMATS
 from support.flowgraph import data_of, run_chain
 from support.signals import gaussian, mer_db, modulate, propagate, random_symbols, random_taps
 from support.sync_cases import CARRIERS
@@ -91,3 +92,29 @@ def test_a_long_stream_at_low_snr_does_not_slip():
     fmt = OFDM.replace(constellation="qpsk")
     symbols, samples = stream(fmt, 12000, taps=random_taps(np.random.default_rng(3), 4), snr_db=9)
     assert mer_db(decode(fmt, samples), symbols) > 6.5
+
+
+@pytest.mark.parametrize(("name", "doppler_hz"), [("ofdm", 500), ("sc", 400)])
+def test_fast_fading_costs_under_3_db(name, doppler_hz):
+    """At 8 MS/s and one sample per symbol, beside a receiver that is given each block's channel."""
+    fmt, losses = bc.block_format(**FORMATS[name]), []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        symbols = random_symbols(rng, fmt, 600)
+        sent = modulate(rng, fmt, symbols)
+        shifts = doppler_hz / 8e6 * np.cos(2 * np.pi * rng.random((3, 16, 1)))
+        phases = 2 * np.pi * (shifts * np.arange(len(sent)) + rng.random((3, 16, 1)))
+        gains = np.exp(1j * phases).sum(axis=1) / 4 * np.array([[0.76], [0.53], [0.38]])
+        delays = [4, 6, 9]
+        samples = sum(
+            gain * np.roll(sent, delay) for gain, delay in zip(gains, delays, strict=True)
+        )
+        samples = samples + gaussian(rng, len(sent)) * 10**-1.25
+        taps = np.zeros((600, 10), complex)
+        taps[:, delays] = gains[:, 48::80].T
+        known = [
+            known_receiver.equalize(fmt, block[None], own[None], 10**-2.5)
+            for block, own in zip(samples.reshape(600, 80), taps, strict=True)
+        ]
+        losses.append(mer_db(known, symbols) - mer_db(decode(fmt, samples), symbols))
+    assert np.median(losses) < 3

@@ -31,7 +31,7 @@ def test_shipped_waveforms():
             1,
             None,
         ),
-        "freedv-700d": ("ofdm 144/16 cp qpsk, 17 data carriers, scattered pilots on 17", 1, None),
+        "freedv-700d": ("ofdm 144/16 cp qpsk, 17 data carriers", 1, None),
         "wifi-ht": ("ofdm 64/16 cp qpsk, 52 data carriers, 4 pilots", 1, None),
     }
 

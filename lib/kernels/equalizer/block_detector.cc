@@ -76,7 +76,8 @@ bool block_detector::uses_few_points(const decision_sums& sums) const
         return false;
     if (std::abs(sums.decided - 1) > 0.55F && !d_format.is_precoded())
         return true;
-    return linearity_of(d_decisions.data(), d_is_data) > 0.8F || is_on_one_ring();
+    return linearity_of(d_decisions.data(), d_is_data) > 0.8F || is_on_one_ring() ||
+           is_mostly_pilots();
 }
 
 // Half of 16QAM's points share a ring, so 32 symbols of data do so once in 4 billion blocks.
@@ -89,6 +90,18 @@ bool block_detector::is_on_one_ring() const
     return std::all_of(slots.begin(), slots.end(), [&](int slot) {
         return std::abs(std::norm(d_decisions[slot]) - ring) < 1e-3F;
     });
+}
+
+// Where any cell may be a pilot, QPSK that is rotated by 45 degrees passes for a block of them.
+bool block_detector::is_mostly_pilots() const
+{
+    const std::vector<int>& slots = d_format.scattered_pilot_slots();
+    const auto most = static_cast<std::ptrdiff_t>(3 * d_format.data_slots().size() / 4);
+    const auto is_pilot = [this](int slot) {
+        return d_decisions[slot].real() * d_decisions[slot].imag() == 0;
+    };
+    return slots.end() - slots.begin() > most && d_format.constellation().symmetry() >= 4 &&
+           std::count_if(slots.begin(), slots.end(), is_pilot) > most;
 }
 
 error_shape block_detector::shape() const

@@ -25,6 +25,8 @@ public:
     /*! Whether those decisions are a smaller constellation's, as a header's or a training block's.
      */
     bool uses_few_points(const decision_sums& sums) const;
+    /*! One such case, which is cheap to rule out. */
+    bool is_mostly_pilots() const;
     /*! Of those decisions. */
     error_shape shape() const;
 

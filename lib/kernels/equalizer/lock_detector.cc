@@ -57,9 +57,9 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::other_guard;
     if (!is_noise_like(format, evidence.shape))
         return lock_verdict::between_points;
-    if (!evidence.fits_every_slot)
-        return lock_verdict::misfit_slots;
-    return evidence.long_echo > most_long_echo ? lock_verdict::long_echo : lock_verdict::locked;
+    if (evidence.long_echo > most_long_echo)
+        return lock_verdict::long_echo;
+    return evidence.fits_every_slot ? lock_verdict::locked : lock_verdict::misfit_slots;
 }
 
 std::string lock_failure(const block_format& format, const lock_evidence& evidence)

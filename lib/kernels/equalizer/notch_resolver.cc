@@ -14,10 +14,8 @@ namespace {
 
 // The cost grows with the cube of these, so a notch is judged from the subcarriers around it.
 constexpr int subcarriers_per_side = 28;
-constexpr std::size_t most_paths = 48;
+constexpr std::size_t most_paths = 68;
 constexpr std::size_t most_notches = 48;
-// The share of the power that they may leave out: what a wrong rotation spreads far around.
-constexpr float left_out = 0.02F;
 constexpr int learning_steps = 8;
 // In nats: what another rotation must gain, the lead below which the best is in doubt, and the lag
 // from which one is not followed further.
@@ -266,35 +264,26 @@ private:
         return notches;
     }
 
-    // Where the channel has most power, and four times as dense as a band of this width can tell
-    // apart. Only twice, if the paths would else leave out too much.
+    // Twice as dense as a band of this width can tell apart, and four times where the channel has
+    // most power. A path that is left out, or falls between two, makes the right rotation look
+    // wrong.
     std::vector<double> delays_for(int extent)
     {
         const std::vector<float> profile = d_model.profile(d_channel.response);
         const int first = strongest_span(profile, d_model.span()) - 1;
-        const double resolution = std::max(1.0, std::floor(0.9 * d_bins / extent));
-        std::vector<double> delays;
-        for (const double step : {resolution / 4, resolution / 2}) {
-            std::vector<std::pair<float, double>> places;
-            for (int index = 0; index * step < d_model.span() + 2; ++index) {
-                const double delay = first + index * step;
-                float power = 0;
-                for (auto tap = static_cast<int>(std::floor(delay - step)); tap <= delay + step;
-                     ++tap)
-                    power += profile[wrapped(tap, d_bins)];
-                places.emplace_back(power, delay);
-            }
-            std::sort(places.rbegin(), places.rend());
-            delays.clear();
-            float spare = 0;
-            for (const auto& [power, delay] : places) {
-                spare += delays.size() < most_paths ? left_out * power : -power;
-                if (delays.size() < most_paths)
-                    delays.push_back(delay);
-            }
-            if (spare > 0)
-                break;
+        const double step = std::max(1.0, std::floor(0.9 * d_bins / extent)) / 4;
+        std::vector<std::pair<float, double>> places;
+        for (int index = 0; index * step < d_model.span() + 2; ++index) {
+            const double delay = first + index * step;
+            float power = 0;
+            for (auto tap = static_cast<int>(std::floor(delay - step)); tap <= delay + step; ++tap)
+                power += profile[wrapped(tap, d_bins)];
+            places.emplace_back(index % 2 == 0 ? power * 1e6F : power, delay);
         }
+        std::sort(places.rbegin(), places.rend());
+        std::vector<double> delays;
+        for (std::size_t index = 0; index < std::min(places.size(), most_paths); ++index)
+            delays.push_back(places[index].second);
         return delays;
     }
 

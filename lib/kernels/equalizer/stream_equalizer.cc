@@ -66,7 +66,7 @@ block_fit stream_equalizer::examine(const stream_track& stream,
     const float usable = std::max(misfit_share * d_blind_error, 1.6F * stream.error);
     const float usual = std::min(usable, 6 * stream.error + 0.01F * d_blind_error);
     if (d_error <= usual && std::norm(d_reading - 1.0F) < gain_step / 4 &&
-        std::abs(sums.decided - 1) < 0.5F)
+        std::abs(sums.decided - 1) < 0.5F && !d_detector.is_mostly_pilots())
         return block_fit::good;
 
     if (d_follows_gain && may_jump && (d_error > usual || std::abs(sums.decided - 1) > 0.5F))

@@ -134,8 +134,9 @@ void tracker::find_delay(const antenna_samples& samples, std::size_t block)
 {
     // So finely sampled, the peak is a parabola.
     constexpr int oversampling = 4;
-    if (examine(samples, block) == block_fit::good)
-        return;
+    examine(samples, block);
+    const float error_before = error();
+    const double delay_before = state().delay;
     const block_detector& detector = d_streams[0].detector();
     const int power = d_format.constellation().symmetry();
     const int bins = d_format.block_len();
@@ -160,6 +161,11 @@ void tracker::find_delay(const antenna_samples& samples, std::size_t block)
         now().delay += std::remainder(static_cast<double>(peak - tones.begin()) + between, size) /
                        (oversampling * power);
     set_ramps();
+    // A null symbol or an impulse has a peak anywhere.
+    if (examine(samples, block) == block_fit::misfit || error() > error_before) {
+        now().delay = delay_before;
+        set_ramps();
+    }
 }
 
 float tracker::error() const

@@ -378,7 +378,8 @@ void block_receiver::adopt(const acquisition& found,
     d_progress.failed_error = is_locked ? 0 : d_tracker.state().error();
     d_doubtful_subcarriers = found.doubtful_subcarriers;
     if (is_locked) {
-        const bool is_break = !is_continued && !d_progress.origin.empty();
+        const bool is_linked = is_continued && (!before || before->is_trusted || !found.may_rotate);
+        const bool is_break = !is_linked && !d_progress.origin.empty();
         d_progress.reacquisitions += is_break ? 1 : 0;
         d_reacquisitions += is_break ? 1 : 0;
         note(found);
