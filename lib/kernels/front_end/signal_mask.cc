@@ -213,7 +213,7 @@ signal_mask::placement signal_mask::place_signal(const std::vector<double>& dens
                                                                     : 0;
     };
 
-    const int reach = static_cast<int>(d_max_cfo * band_count + 0.5);
+    const int reach = static_cast<int>(std::lround(d_max_cfo * band_count));
     const int half = static_cast<int>(d_half_power_edge * band_count);
     int best = 0;
     double least = 0;
