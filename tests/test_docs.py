@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support import api_reference
+from support import api_reference, surface
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
@@ -78,6 +78,12 @@ def test_the_links_lead_somewhere(page):
 def test_the_readme_leads_to_every_page():
     linked = set(re.findall(r"\]\((docs/[\w-]+\.md)", (ROOT / "README.md").read_text()))
     assert linked == {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")}
+
+
+def test_every_flag_is_in_the_manual():
+    manual = set(re.findall(r"--[a-z-]+", "".join(page.read_text() for page in PAGES)))
+    flags = {flag for line, _ in surface.flags(ROOT) for flag in re.findall(r"--[a-z-]+", line)}
+    assert flags - manual == set()
 
 
 def test_every_public_name_has_a_docstring():
