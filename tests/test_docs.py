@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
 RUN = {"python", "sh"}
 # Output, files, and commands that need a radio, root, a full build or many minutes.
-NOT_RUN = {"text", "console", "json", "cmake", "cpp"}
+NOT_RUN = {"text", "console", "json", "cmake", "cpp", "mermaid"}
 FENCED = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
 
 
