@@ -150,6 +150,11 @@ def test_an_echo_as_strong_as_the_first_path_does_not_shift_the_body():
     assert lengths_are_right(bc.inspect(case.samples), body, guard)
 
 
+def test_a_subcarrier_at_the_bottom_of_a_fade_is_not_taken_for_empty():
+    case = random_ofdm(2005, blocks=50, longest=1024)
+    assert format_is_right(bc.inspect(case.samples), case)
+
+
 def test_a_coded_link_too_noisy_for_its_constellation_is_verified_by_its_packets():
     rng = np.random.default_rng(8)
     waveform = bc.load_waveform("ofdm", constellation="qam16", code="1/2")

@@ -88,7 +88,9 @@ def examine_ofdm(
     center = (cells.frequencies[layout.zero] + 0.5) % 1 - 0.5
     guess = Guess(waveform, decimation, center)
     numbers = np.arange(len(occupancy.power)) - layout.zero
-    revise = partial(_revise, dict(zip(numbers.tolist(), occupancy.power, strict=True)))
+    revise = partial(
+        _revise, dict(zip(numbers.tolist(), occupancy.power, strict=True)), numbers[occupancy.faded]
+    )
     reception, doubt = verify(excerpt, lengths, run, guess, constellations, revise)
     shift = (reception.guess.center - center) * lengths.body
     if abs(shift) > _LARGEST_SHIFT:
@@ -220,12 +222,15 @@ def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
     return zero if is_hidden and not extra.any() else None
 
 
-def _revise(power: dict[int, float], fmt: block_format, symbols: np.ndarray) -> block_format | str:
+def _revise(
+    power: dict[int, float], faded: np.ndarray, fmt: block_format, symbols: np.ndarray
+) -> block_format | str:
     """The symbols show weak pilots, and subcarriers whose power was only leakage."""
     if fmt.scattered_pilot_slots or fmt.real_symbols:
         return fmt
     numbers = np.array(fmt.occupied_carriers)
     empty, foreign = _misfits(np.array([power.get(each, 0) for each in numbers]), fmt, symbols)
+    empty &= ~np.isin(numbers, faded)  # a fade explains their misfit as well
     real = _pilots.on_a_line(symbols, 0.5) & ~empty
     real &= fmt.constellation != "bpsk" and not fmt.differential and not real.all()
     real &= len(symbols) >= SURE_BLOCKS

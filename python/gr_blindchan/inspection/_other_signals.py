@@ -42,7 +42,7 @@ class Sighting:
             return "silence, or a constant"
         if tones := self.tones():
             return "a tone" if tones == 1 else "tones"
-        lag = self._frame_len()
+        lag = self.frame_len()
         repeats = f" that repeats after {lag:.0f} samples" if lag else ""
         if self._kurtosis < _CONSTANT_ENVELOPE:
             return f"a signal of constant envelope{repeats}, such as FM, FSK or plain PSK"
@@ -54,7 +54,7 @@ class Sighting:
         if 2 * lag > self._samples.shape[1]:
             return False
         copied = max(abs(lag_product(self._samples, lag + k).mean()) for k in (-1, 0, 1))
-        frame = copied > _REPEATS * self._power.mean() and not self.tones() and self._frame_len()
+        frame = copied > _REPEATS * self._power.mean() and not self.tones() and self.frame_len()
         return bool(frame and abs(frame / period - 1) < 0.01)
 
     def mimics(self, finding: Finding) -> bool:
@@ -68,7 +68,7 @@ class Sighting:
             return False
         if self._kurtosis < _CONSTANT_ENVELOPE and finding.carrier == "ofdm":
             return True
-        return (self._frame_len() or np.inf) < (FEWEST_BLOCKS - 0.5) * finding.lengths.period
+        return (self.frame_len() or np.inf) < (FEWEST_BLOCKS - 0.5) * finding.lengths.period
 
     def description(self, sample_rate: float | None) -> str:
         if periodic := self.as_periodic():
@@ -105,7 +105,7 @@ class Sighting:
         is_tonal = sum(held) > _TONE_SHARE and held[-1] < held[0] / 20 and len(power) > 256
         return sum(share > held[0] / 20 for share in held) if is_tonal else 0
 
-    def _frame_len(self) -> float | None:
+    def frame_len(self) -> float | None:
         correlation = autocorrelation(self._samples)
         lobe_end = int(np.argmax(correlation < _REPEATS / 2))
         beyond = correlation[lobe_end:]

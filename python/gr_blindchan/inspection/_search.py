@@ -57,6 +57,10 @@ class Search:
         excerpt, found = self._measure(whole)
         if found and (len(bands) == 1 or self._all_show(excerpt, bands, whole, found[0])):
             signals, found = self._examine(excerpt, whole, found), []
+        elif not found and all(Sighting(excerpt, band).frame_len() for band in bands):
+            signals = [
+                self._other(band) for band in bands[:MOST_SIGNALS]
+            ]  # spares a search in each
         else:
             signals = self._band_by_band(bands) if len(bands) > 1 else []
         if any(signal.finding for signal in signals):
@@ -67,7 +71,7 @@ class Search:
         # A line spectrum is no set of bands.
         sighting = Sighting(excerpt, whole)
         if signals and not sighting.as_periodic():
-            return signals
+            return sorted(signals, key=lambda signal: -signal.band.power)
         if sighting.tones():  # weak ones make no band
             edges = [whole.low, whole.high, *(tone for tone, _ in find_tones(self._survey))]
             low, high = min(edges) - _TONE_MARGIN, max(edges) + _TONE_MARGIN
