@@ -19,7 +19,11 @@ def row(path: Path, folder: str) -> list[str]:
     verdicts = ["yes" if each["verified"] else "no" for each in (report, again)]
     found = report["numerology"]
     if report["verified"]:
-        found = f"`{report['matches']}`, {report['constellation']}"
+        found = "; ".join(
+            f"`{each['matches']}`, {each['constellation']}"
+            for each in report["signals"]
+            if each["verified"]
+        )
     return [
         path.name,
         f"{report['body_samples']:.2f} + {report['guard_samples']:.2f}",

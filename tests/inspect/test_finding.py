@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import gr_blindchan as bc
 from gr_blindchan.inspection import _survey
@@ -74,6 +75,15 @@ def test_two_formats_take_turns_in_one_band(body, reach):
     report = bc.inspect(samples + 0.05 * noise(rng, len(samples)))
     assert all(each["verified"] for each in report["signals"])
     assert [bc.load_waveform(s["waveform"]).format for s in report["signals"]] == [other, OFDM]
+
+
+def test_a_resamplers_image_is_no_second_signal():
+    rng = np.random.default_rng(0)
+    fmt = bc.block_format(128, 24, carrier="ofdm", occupied_carriers=range(-40, 41))
+    _, heard = bc.simulation.transmit(rng, fmt, [1, 0, 0.4j], 150, snr_db=25)
+    wide = resample_poly(heard[0], 8, 5)
+    report = bc.inspect(wide * np.exp(0.2j * np.pi * np.arange(len(wide))))
+    assert [each["verified"] for each in report["signals"]] == [True]
 
 
 def test_a_strong_tone_and_bad_samples_do_not_hide_the_lengths():

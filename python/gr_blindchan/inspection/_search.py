@@ -20,6 +20,7 @@ from ._verification import Finding
 MOST_SIGNALS = 8
 _MOST_CANDIDATES = 2  # of each kind of guard, in one band
 _MOST_BURSTS, _MOST_LEFT_OVER = 24, 3
+_IMAGE_POWER = 0.01  # even a poor filter or IQ balance rejects by 20 dB
 _RIVAL_CONTRAST = 0.8  # of a candidate at the same time; with less it is a repetition within that
 _TONE_MARGIN = 0.004  # cycles per sample: two bins of a short recording's survey
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
@@ -64,6 +65,7 @@ class Search:
         else:
             signals = self._band_by_band(bands) if len(bands) > 1 else []
         if any(signal.finding for signal in signals):
+            signals = [each for each in signals if not any(_is_image(each, of) for of in signals)]
             return sorted(signals, key=lambda signal: -signal.band.power)
         excerpt = self._excerpt_for(whole)
         if found and (joined := self._examine(excerpt, whole, found))[0].finding:
@@ -185,6 +187,18 @@ def _strongest_first(signals: list[Signal], levels: list[float]) -> list[Signal]
         for each, level in zip(signals, levels, strict=True)
     ]
     return sorted(scaled, key=lambda each: -each.band.power)
+
+
+def _is_image(signal: Signal, of: Signal) -> bool:
+    """A resampler or a mixer leaves faint, distorted copies, which show the same guard."""
+    return bool(
+        signal.finding
+        and of.finding
+        and of.finding.locked
+        and not signal.finding.locked
+        and signal.band.power < _IMAGE_POWER * of.band.power
+        and _is_alike(signal.finding.lengths, of.finding.lengths)
+    )
 
 
 def _is_alike(one: Lengths, other: Lengths) -> bool:
