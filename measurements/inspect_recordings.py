@@ -17,7 +17,7 @@ def row(path: Path, folder: str) -> list[str]:
     np.save(longer, samples[0].real if recording.is_real else samples)
     (timing, report), (longer_timing, again) = map(timed_inspection, (path, longer))
     verdicts = ["yes" if each["verified"] else "no" for each in (report, again)]
-    found = report["numerology"]
+    found = report["numerology"] or "no known standard"
     if report["verified"]:
         found = "; ".join(
             f"`{each['matches']}`, {each['constellation']}"

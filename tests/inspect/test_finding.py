@@ -43,11 +43,12 @@ def test_no_samples_to_speak_of(value):
     assert "silence" in bc.inspect(np.full(2000, value, complex))["seen"]
 
 
-def test_a_repeated_frame_of_blocks_shows_the_blocks():
+@pytest.mark.parametrize("frame_len, first", [(2000, 0), (2443, 0), (2443, 1100)])
+def test_a_repeated_frame_of_blocks_shows_the_blocks(frame_len, first):
     rng = np.random.default_rng(1)
-    samples = np.tile(blocks_of(rng, OFDM, 25), 15) + 0.05 * noise(rng)
-    report = bc.inspect(samples)
-    assert lengths_are_right(report, 64, 16)
+    looped = np.resize(blocks_of(rng, OFDM, 31)[:frame_len], first + COUNT)[first:]
+    report = bc.inspect(looped + 0.05 * noise(rng))
+    assert lengths_are_right(report, 64, 16) and report["verified"]
     assert len(report["signals"]) == 1
 
 

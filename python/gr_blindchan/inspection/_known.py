@@ -14,7 +14,7 @@ _LTE = (1 / 14,)  # the mean of six guards of 144 / 2048 and one of 160 / 2048
 _DAB = (63 / 256,)
 _SPACING_TOLERANCE = 0.006
 _SHARE_TOLERANCE = 0.03
-_RARE_SHARE_TOLERANCE = 0.004  # with no spacing to go by, DAB's is 1.6% from a quarter
+_RARE_SHARE_TOLERANCE = 0.007  # with no spacing to go by, DAB's is 1.6% from a quarter
 
 
 @dataclass(frozen=True)

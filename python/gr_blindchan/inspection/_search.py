@@ -21,6 +21,8 @@ MOST_SIGNALS = 8
 _MOST_CANDIDATES = 2  # of each kind of guard, in one band
 _MOST_BURSTS, _MOST_LEFT_OVER = 24, 3
 _IMAGE_POWER = 0.01  # even a poor filter or IQ balance rejects by 20 dB
+_SPUR_POWER = 1e-6  # beyond the spur-free range of most radios
+_SHORTEST_LOOP = 128  # samples: six of the shortest blocks
 _RIVAL_CONTRAST = 0.8  # of a candidate at the same time; with less it is a repetition within that
 _TONE_MARGIN = 0.004  # cycles per sample: two bins of a short recording's survey
 _SAME_SIGNAL = 0.3  # of the guard's contrast. Another signal's band shows none, a faded one half
@@ -53,6 +55,27 @@ class Search:
     def signals(self) -> list[Signal]:
         """The strongest first."""
         bands = find_bands(self._survey)
+        signals = self._in_bands(bands)
+        if any(signal.finding and not signal.finding.doubt for signal in signals):
+            return signals
+        return self._in_one_loop(join(bands)) or signals
+
+    def _in_one_loop(self, band: Band) -> list[Signal]:
+        """A frame that is sent in a loop with no pause changes its timing at each seam."""
+        excerpt = self._excerpt_for(band)
+        frame = round(Sighting(excerpt, band).frame_len() or 0)
+        if frame < _SHORTEST_LOOP:
+            return []
+        # A file that was played in a loop has a seam at its start. Else one of two is near enough.
+        for first in (-excerpt.start % frame, (frame // 2 - excerpt.start) % frame):
+            samples = excerpt.samples[:, first : first + frame]
+            part = Excerpt(samples, excerpt.start + first, excerpt.is_real)
+            signals = self._verify(part, band, _guards(part, band))
+            if any(signal.finding and not signal.finding.doubt for signal in signals):
+                return signals
+        return []
+
+    def _in_bands(self, bands: list[Band]) -> list[Signal]:
         # Most recordings hold one signal, which fades may have cut into several bands.
         whole = join(bands)
         excerpt, found = self._measure(whole)
@@ -190,15 +213,17 @@ def _strongest_first(signals: list[Signal], levels: list[float]) -> list[Signal]
 
 
 def _is_image(signal: Signal, of: Signal) -> bool:
-    """A resampler or a mixer leaves faint, distorted copies, which show the same guard."""
-    return bool(
-        signal.finding
-        and of.finding
-        and of.finding.locked
-        and not signal.finding.locked
-        and signal.band.power < _IMAGE_POWER * of.band.power
-        and _is_alike(signal.finding.lengths, of.finding.lengths)
+    """A resampler or a mixer leaves faint, distorted copies, which may show the same guard."""
+    if not _is_locked(of) or _is_locked(signal):
+        return False
+    is_alike = (
+        signal.finding and of.finding and _is_alike(signal.finding.lengths, of.finding.lengths)
     )
+    return signal.band.power < (_IMAGE_POWER if is_alike else _SPUR_POWER) * of.band.power
+
+
+def _is_locked(signal: Signal) -> bool:
+    return signal.finding is not None and signal.finding.locked
 
 
 def _is_alike(one: Lengths, other: Lengths) -> bool:
