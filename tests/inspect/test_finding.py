@@ -38,6 +38,10 @@ def test_other_signals_are_named(seen):
     assert seen in report["seen"]
 
 
+def test_tones_far_apart_are_no_subcarriers():
+    assert not bc.inspect(without_blocks(np.random.default_rng(103), "tones", 200_000))["found"]
+
+
 @pytest.mark.parametrize("value", [0, 1, np.nan, np.inf])
 def test_no_samples_to_speak_of(value):
     assert "silence" in bc.inspect(np.full(2000, value, complex))["seen"]

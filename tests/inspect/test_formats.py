@@ -182,6 +182,14 @@ def test_dvb_t_whose_pilots_cancel_the_fourth_power_of_its_data():
     assert (found_format(report), report["decimation"]) == (fmt, 1)
 
 
+def test_edges_that_may_be_faded_do_not_make_a_wider_waveform():
+    rng = np.random.default_rng(7)
+    fmt = bc.load_waveform("wifi-legacy").format
+    notches = np.poly(np.exp(2j * np.pi * np.array([-27.5, 27.5]) / 64))
+    report = bc.inspect(bc.simulation.propagate(rng, sent(rng, fmt), notches, 25))
+    assert found_format(report) == fmt
+
+
 def test_dab():
     rng = np.random.default_rng(10)
     samples = broadcasts.dab(rng, 2)[0][150000:290000]

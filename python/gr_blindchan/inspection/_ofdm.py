@@ -162,7 +162,8 @@ def _known_layout(
 ) -> _Layout | None:
     """A built-in waveform with these lengths, subcarriers and pilots. It settles what fades hide,
     and has the pilots that move. `real` is None where all subcarriers are."""
-    for waveform in sorted(built_in(), key=lambda each: -len(each.format.pilot_slots)):
+    # The narrowest first, since a wider one also fits if its edges pass for faded.
+    for waveform in sorted(built_in(), key=_narrowest_with_pilots):
         fmt = waveform.format
         if (fmt.carrier, fmt.guard) != ("ofdm", lengths.guard):
             continue
@@ -177,6 +178,11 @@ def _known_layout(
         if _has_pilots(fmt, zero, cells, occupancy, real):
             return _Layout(waveform, zero)
     return None
+
+
+def _narrowest_with_pilots(waveform: Waveform) -> tuple[int, int]:
+    pilots = len(waveform.format.pilot_slots)
+    return waveform.format.data_len + pilots, -pilots
 
 
 def _has_pilots(

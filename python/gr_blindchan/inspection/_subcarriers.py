@@ -78,8 +78,8 @@ def find_occupancy(cells: Cells) -> Occupancy | None:
     bright = parts[present & in_band & (power > SIDE_LOBES * level)]
     present &= (parts >= bright.min()) & (parts <= bright.max())
     faded = _faded(power - noise, noise * (chance - 1), present, in_band)
-    if present.sum() < _FEWEST_SUBCARRIERS:
-        return None
+    if present.sum() < max(_FEWEST_SUBCARRIERS, np.ptp(np.flatnonzero(present)) / 20):
+        return None  # a tone, or a few far apart
     middle = np.flatnonzero(present)[[0, -1]].sum() // 2
     steps = np.sum(cells.values[1:, :, middle] * cells.values[:-1, :, middle].conj(), axis=1)
     if abs(steps.sum()) > _UNMODULATED * abs(steps).sum():
