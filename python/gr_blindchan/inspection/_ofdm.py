@@ -80,7 +80,7 @@ def examine_ofdm(
         return Finding(band, lengths, "ofdm", doubt=layout)
 
     waveform, fmt = layout.waveform, layout.waveform.format
-    if fmt.differential or len(fmt.scattered_pilot_slots) == fmt.data_len:
+    if fmt.differential or (waveform.sample_rate and not waveform.finds_constellation):
         constellations = [fmt.constellation]  # the moments say nothing under fading or rotation
     if occupancy.present.sum() < _FULL_SHARE * len(subcarriers_of(fmt)):
         constellations = constellations[:1]
@@ -91,7 +91,10 @@ def examine_ofdm(
     revise = partial(
         _revise, dict(zip(numbers.tolist(), occupancy.power, strict=True)), numbers[occupancy.faded]
     )
-    reception, doubt = verify(excerpt, lengths, run, guess, constellations, revise)
+    # A broadcast standard's layout is settled, and FreeDV's unscrambled data can look like pilots.
+    reception, doubt = verify(
+        excerpt, lengths, run, guess, constellations, None if waveform.sample_rate else revise
+    )
     shift = (reception.guess.center - center) * lengths.body
     if abs(shift) > _LARGEST_SHIFT:
         doubt = doubt or f"the receiver settled {shift:+.2f} subcarriers from where they are"
@@ -172,7 +175,7 @@ def _known_layout(
         slack = max(slack, _GUARD_TOLERANCE * fmt.guard_len)
         if abs(fmt.block_len * lengths.period / lengths.body - fmt.total_len) > slack:
             continue
-        zero = _place(fmt, occupancy)
+        zero = _place(waveform, occupancy)
         if zero is None:
             continue
         if _has_pilots(fmt, zero, cells, occupancy, real):
@@ -195,8 +198,6 @@ def _has_pilots(
         scattered = np.isin(numbers % fmt.block_len, fmt.scattered_pilot_slots) & occupancy.present
         others = occupancy.present & ~scattered
         scattered &= np.isin(numbers, fmt.occupied_carriers)
-        if len(fmt.scattered_pilot_slots) == fmt.data_len:
-            return real is not None
         circularity = _pilots.circularity(cells.steps)
         usual = np.percentile(circularity[others], 99.5)
         return bool(np.mean(circularity[scattered] > usual) > _FIXED_SHARE)
@@ -206,8 +207,9 @@ def _has_pilots(
     return np.sum((real != pilots) & occupancy.present) <= (len(cells.values) < SURE_BLOCKS)
 
 
-def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
+def _place(waveform: Waveform, occupancy: Occupancy) -> int | None:
     """Where subcarrier 0 lies, if the format's subcarriers are those in use."""
+    fmt = waveform.format
     own = np.array(subcarriers_of(fmt))
     span = own[-1] - own[0] + 1
     if span > len(occupancy.power):
@@ -220,7 +222,7 @@ def _place(fmt: block_format, occupancy: Occupancy) -> int | None:
     # Echoes that overrun the guard raise side lobes, which are faint and apart from the band.
     parts, _ = ndimage.label(occupancy.present)
     extra &= np.isin(parts, parts[used]) | (occupancy.power > SIDE_LOBES * occupancy.power.max())
-    if fmt.scattered_pilot_slots:
+    if waveform.sample_rate:  # a broadcast standard, whose pilot blocks may be wider than its data
         extra &= occupancy.power > _PILOT_BLOCKS_ONLY * np.median(occupancy.power[used])
     missing = used & ~occupancy.present
     missing[zero] &= not fmt.scattered_pilot_slots  # a fixed pilot there passes for carrier leak

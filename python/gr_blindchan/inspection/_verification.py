@@ -49,7 +49,7 @@ def verify(
     run: Run,
     guess: Guess,
     constellations: list[str],
-    revise: Revision,
+    revise: Revision | None,
 ) -> tuple[Reception, str]:
     """Tries the constellations in turn, and any format that the symbols point to.
 
@@ -84,7 +84,7 @@ def verify(
     return max(results, key=lambda result: result[0])[1:]
 
 
-def _format_shown(reception: Reception, revise: Revision) -> block_format | str:
+def _format_shown(reception: Reception, revise: Revision | None) -> block_format | str:
     if reception.symbols is None:
         return reception.failure
     fmt, symbols = reception.guess.format, reception.symbols
@@ -99,7 +99,7 @@ def _format_shown(reception: Reception, revise: Revision) -> block_format | str:
         return f"the symbols are too noisy to tell {name} from other constellations"
     if name != fmt.constellation:
         return fmt.replace(constellation=name)
-    return revise(fmt, symbols)
+    return revise(fmt, symbols) if revise else fmt
 
 
 def _plain_positions(fmt: block_format) -> np.ndarray:
