@@ -7,8 +7,23 @@
 
 #include <gnuradio/io_signature.h>
 
+#include <algorithm>
+
 namespace gr::blindchan {
 namespace {
+
+/*! For a time in UHD's form: whole seconds, and a fraction. Any other value stays as it is. */
+pmt::pmt_t earlier_by(const pmt::pmt_t& time, double seconds)
+{
+    if (!pmt::is_tuple(time) || pmt::length(time) != 2 ||
+        !pmt::is_uint64(pmt::tuple_ref(time, 0)) || !pmt::is_real(pmt::tuple_ref(time, 1)))
+        return time;
+    const std::uint64_t whole = pmt::to_uint64(pmt::tuple_ref(time, 0));
+    const double fraction = pmt::to_double(pmt::tuple_ref(time, 1)) - seconds;
+    const std::uint64_t borrowed = fraction < 0 && whole > 0 ? 1 : 0;
+    return pmt::make_tuple(pmt::from_uint64(whole - borrowed),
+                           pmt::from_double(fraction + static_cast<double>(borrowed)));
+}
 
 class tuner_block_impl : public tuner_block, public queued_block {
 public:
@@ -41,9 +56,18 @@ private:
     void take_tag(const gr::tag_t& tag) override
     {
         gr::tag_t moved = tag;
-        if (pmt::eq(tag.key, d_rate_key) && pmt::is_real(tag.value))
-            moved.value = pmt::from_double(pmt::to_double(tag.value) / d_decimation);
-        emit_tag(d_tuners.front().output_at(tag.offset), moved);
+        const std::uint64_t offset = d_tuners.front().output_at(tag.offset);
+        if (pmt::eq(tag.key, d_rate_key) &&
+            (pmt::is_real(tag.value) || pmt::is_integer(tag.value))) {
+            d_input_rate = pmt::to_double(tag.value);
+            moved.value = pmt::from_double(d_input_rate / d_decimation);
+        } else if (pmt::eq(tag.key, d_time_key) && d_input_rate > 0) {
+            // The tag moves back to an output sample. With its old time, it would mark a break.
+            const double samples =
+                static_cast<double>(tag.offset) - static_cast<double>(offset) * d_decimation;
+            moved.value = earlier_by(tag.value, std::max(samples, 0.0) / d_input_rate);
+        }
+        emit_tag(offset, moved);
     }
 
     void finish() override
@@ -61,7 +85,9 @@ private:
     }
 
     const pmt::pmt_t d_rate_key = pmt::intern("rx_rate");
+    const pmt::pmt_t d_time_key = pmt::intern("rx_time");
     double d_decimation;
+    double d_input_rate = 0; // as tagged
     std::vector<tuner> d_tuners;
     complex_vector d_output;
 };

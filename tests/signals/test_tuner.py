@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gr_blindchan as bc
+from support.aligned_bursts import burst
 from support.flowgraph import data_of, make_tag, run_chain, tags_named
 
 
@@ -115,3 +116,19 @@ def test_with_nothing_to_do_the_samples_stay():
 def test_refuses_with_the_remedy(rate, options, message):
     with pytest.raises(ValueError, match=message):
         bc.plan_tuning(rate, **options)
+
+
+@pytest.mark.parametrize(("lost", "locks"), [(0, 1), (40, 2)])
+@pytest.mark.parametrize("rate", [pmt.from_double(3e6), pmt.from_long(3_000_000)], ids=str)
+def test_time_tags_between_output_samples_are_no_break(rate, lost, locks):
+    """File Meta Source stamps each segment, whose length need be no multiple of the decimation."""
+    fmt, _, samples = burst("ofdm", 400)
+    wide = bc.tune(samples, 1e6, signal_rate=3e6)
+    tags = [make_tag(0, "rx_rate", rate)]
+    for offset in (0, 30_002, 60_000):
+        time = 0.5 + (offset + lost * (offset == 60_000)) / 3e6
+        stamp = pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(time))
+        tags.append(make_tag(offset, "rx_time", stamp))
+    synchronizer = bc.block_sync(fmt)
+    run_chain(wide, bc.tuner(3e6, signal_rate=1e6), synchronizer, tags=tags)
+    assert synchronizer.status()["locks"] == locks
