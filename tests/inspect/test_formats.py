@@ -59,6 +59,15 @@ def test_ofdm_features(changes):
     assert report["decimation"] == pytest.approx(oversampling, rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["ofdm", "ofdm-zp"])
+def test_a_step_is_found_on_a_built_in_waveforms_subcarriers(name):
+    rng = np.random.default_rng(3)
+    fmt = bc.load_waveform(name).format.replace(differential=True, phase_step=45)
+    report = bc.inspect(on_the_air(rng, sent(rng, fmt), 32, 1.6, 0.11)[0])
+    assert found_format(report) == fmt
+    assert report["matches"] is None
+
+
 @pytest.mark.parametrize(
     "changes",
     [

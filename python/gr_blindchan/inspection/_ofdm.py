@@ -57,7 +57,15 @@ def examine_ofdm(
     if not is_bpsk:
         constellations = _subcarriers.likely_constellations(cells, occupancy, real, rotation)
     layout: _Layout | str
-    if built_in_layout := _known_layout(lengths, cells, occupancy, None if is_bpsk else real):
+    rotations = [rotation] if rotation else []
+    pilots = real & (not is_bpsk)
+    if pilots.any():
+        rotations.append(Rotation(2, float(np.angle(np.sum(cells.steps[:, pilots] ** 2)))))
+    zero, has_step = _subcarriers.find_zero(occupancy, rotations, lengths.guard_len / lengths.body)
+    has_step &= constellations[0] == "qpsk" and not pilots.any()
+    built_in_layout = _known_layout(lengths, cells, occupancy, None if is_bpsk else real)
+    # A signal with a step may have a link's subcarriers. Only a standard's name settles the step.
+    if built_in_layout and (built_in_layout.waveform.sample_rate or not has_step):
         layout, known = built_in_layout, built_in_layout.waveform.format
         # In the fourth power, scattered pilots can cancel the data.
         slots = (np.arange(len(real)) - layout.zero) % known.block_len
@@ -66,15 +74,8 @@ def examine_ofdm(
             lengths, _ = _with_exact_period(measured, cells, plain, order)
         lengths = replace(lengths, body=lengths.period * known.block_len / known.total_len)
     else:
-        real &= not is_bpsk
-        rotations = [rotation] if rotation else []
-        if real.any():
-            rotations.append(Rotation(2, float(np.angle(np.sum(cells.steps[:, real] ** 2)))))
-        guard_share = lengths.guard_len / lengths.body
-        zero, has_step = _subcarriers.find_zero(occupancy, rotations, guard_share)
-        has_step &= constellations[0] == "qpsk" and not real.any()
-        layout = _measured_layout(lengths, cells, occupancy, real, zero, has_step)
-        if real.any() and blocks < SURE_BLOCKS and not isinstance(layout, str):
+        layout = _measured_layout(lengths, cells, occupancy, pilots, zero, has_step)
+        if pilots.any() and blocks < SURE_BLOCKS and not isinstance(layout, str):
             layout = replace(layout, doubt="there are too few blocks to tell pilots from data")
     if isinstance(layout, str):
         return Finding(band, lengths, "ofdm", doubt=layout)
