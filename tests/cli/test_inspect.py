@@ -71,6 +71,16 @@ def test_the_printed_command_and_the_waveform_file_decode(blindchan, rate):
         assert len(read("symbols.cf32")) >= 8 * 148 * case.fmt.data_len
 
 
+def test_auto_gives_no_hertz_where_the_rate_is_unknown(blindchan):
+    save_link("ofdm", 30, 2.3, -0.17)
+    outputs = ["--report", "rx.json", "--annotations", "air.sigmf-meta"]
+    result = blindchan("rx", "air.cf32", "--waveform", "auto", *outputs)
+    assert result.status == 0 and "Hz" not in result.out
+    assert json.loads(read("rx.json"))["frequency_offset_hz"] is None
+    [annotation] = json.loads(read("air.sigmf-meta"))["annotations"]
+    assert "core:freq_lower_edge" not in annotation
+
+
 def test_auto_warns_of_an_edge_in_a_fade_and_refuses_an_unknown_constellation(blindchan):
     rng = np.random.default_rng(7)
     fmt = bc.block_format(128, 16, carrier="ofdm", occupied_carriers=range(-40, 41))

@@ -97,7 +97,8 @@ def save_reception(
     axes = figure.subplot_mosaic(rows, height_ratios=[4, 3, 2][: len(rows)])
     draw_constellation(axes["raw"], before, "Before the equalizer", "C7")
     draw_constellation(axes["equalized"], after, "After the equalizer")
-    tap_rate = report["signal_rate"] and report["signal_rate"] / waveform.samples_per_symbol
+    in_hertz = report["signal_rate"] and report["frequency_offset_hz"] is not None
+    tap_rate = report["signal_rate"] / waveform.samples_per_symbol if in_hertz else None
     _draw_channel(axes["impulse"], axes["frequency"], report["taps"], waveform.format, tap_rate)
     if has_bursts:
         _draw_bursts(axes["bursts"], report["bursts"], report["sample_rate"])

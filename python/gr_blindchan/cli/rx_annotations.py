@@ -143,7 +143,7 @@ def _annotation(burst: Burst, origin: int, length: int | None) -> dict[str, Any]
 def _band(
     burst: Burst, frequency: float | None, waveform: Waveform, tuning: Tuning
 ) -> dict[str, float]:
-    if not tuning.signal_rate:
+    if not tuning.signal_rate or burst["frequency_offset_hz"] is None:
         return {}
     middle = (frequency or 0) + tuning.center + burst["frequency_offset_hz"]
     reach = band_edge(waveform) * tuning.signal_rate

@@ -1,5 +1,6 @@
 """What `blindchan rx` says of a run: its bursts in the recording's terms, a verdict, a summary."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def _in_recording_cycles(frequency: float, tuning: Tuning) -> float:
     return frequency / tuning.decimation * (-1 if tuning.invert_spectrum else 1)
 
 
+def _in_hertz(frequency: float, tuning: Tuning) -> float | None:
+    """A rate of 1 is what inspect puts in place of one that is unknown."""
+    rate = tuning.sample_rate
+    return None if rate is None or math.isclose(rate, 1) else rate * frequency
+
+
 def in_recording(burst: Burst, waveform: Waveform, tuning: Tuning, skip: int) -> Burst:
     """A burst of link_demodulator, with the tuner and --skip undone."""
     fmt, step = waveform.format, tuning.decimation
@@ -33,7 +40,7 @@ def in_recording(burst: Burst, waveform: Waveform, tuning: Tuning, skip: int) ->
         "samples": round(length * step / (1 + 1e-6 * burst["clock_offset"])),
         "first_symbol": burst["first_block"] * fmt.data_len,
         "frequency_offset": offset,
-        "frequency_offset_hz": tuning.sample_rate and tuning.sample_rate * offset,
+        "frequency_offset_hz": _in_hertz(offset, tuning),
         "constellation": burst["constellation"] or None,
         "start": burst["start"] or None,
     }
@@ -44,8 +51,7 @@ def interference_in_recording(status: dict[str, Any], tuning: Tuning) -> dict[st
 
     def placed(found: dict[str, float]) -> dict[str, Any]:
         frequency = _in_recording_cycles(found["frequency"], tuning)
-        hertz = tuning.sample_rate and tuning.sample_rate * frequency
-        return found | {"frequency": frequency, "frequency_hz": hertz}
+        return found | {"frequency": frequency, "frequency_hz": _in_hertz(frequency, tuning)}
 
     return {key: [placed(found) for found in status[key]] for key in ("tones", "neighbours")}
 
