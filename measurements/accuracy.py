@@ -129,7 +129,7 @@ def goodput() -> Figures:
             for seed in range(6)
         )
         share = np.mean([beside_stock.share_arrived(sent, packets, each) for each in heard])
-        yield f"ofdm, {snr_db} dB", [-10 * np.log10(max(share, 1e-3))]
+        yield f"ofdm, {snr_db} dB", [-10 * np.log10(max(float(share), 1e-3))]
 
 
 GROUPS = {

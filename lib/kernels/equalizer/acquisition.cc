@@ -115,7 +115,8 @@ public:
     bool contradicts(const attempt& shorter) const
     {
         const lock_evidence& seen = d_best.evidence;
-        const lock_evidence faults{0, {}, true, 1, seen.fits_every_slot, true, seen.long_echo};
+        const lock_evidence faults{
+            0, {}, true, 1, seen.fits_data_slots, seen.fits_pilots, true, seen.long_echo};
         return !seen.fits_guard ||
                (is_near_lock() && !is_fading() && error() < 2 * shorter.error() &&
                 judge(d_format, faults) != lock_verdict::locked);

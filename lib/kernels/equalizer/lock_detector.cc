@@ -57,9 +57,11 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::other_guard;
     if (!is_noise_like(format, evidence.shape))
         return lock_verdict::between_points;
+    if (!evidence.fits_pilots)
+        return lock_verdict::no_pilots;
     if (evidence.long_echo > most_long_echo)
         return lock_verdict::long_echo;
-    return evidence.fits_every_slot ? lock_verdict::locked : lock_verdict::misfit_slots;
+    return evidence.fits_data_slots ? lock_verdict::locked : lock_verdict::misfit_slots;
 }
 
 std::string lock_failure(const block_format& format, const lock_evidence& evidence)
@@ -89,13 +91,13 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
         return "the symbols use only part of " + name +
                "; choose a smaller one, or scramble the data";
     case lock_verdict::misfit_slots:
-        return format.is_ofdm()
-                   ? "the symbols do not fit " + name +
-                         " on many subcarriers, or the pilots are not real; check the carriers, "
-                         "the pilots and the lengths, or look for interference"
-                   : "the symbols do not fit " + name +
-                         " at some places in the block; check the real symbols, the precoder and "
-                         "the lengths";
+        return "the symbols do not fit " + name +
+               (format.is_ofdm() ? " on many subcarriers; check the carriers and the lengths, or "
+                                   "look for interference"
+                                 : " at some places in the block; check the real symbols, the "
+                                   "precoder and the lengths");
+    case lock_verdict::no_pilots:
+        return "the pilots are not real; check which subcarriers hold them";
     case lock_verdict::other_guard:
         return format.is_cp() ? "the blocks are padded with zeros; set the guard to 'zp'"
                               : "the blocks are not padded with zeros; set the guard to 'cp'";
@@ -118,7 +120,7 @@ void slot_errors::add(const complex_vector& values, const complex_vector& decisi
     ++d_blocks;
 }
 
-bool slot_errors::is_plausible(const std::vector<float>& variances) const
+void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evidence) const
 {
     const std::vector<int>& data = d_format.data_slots();
     const std::vector<int>& pilots = d_format.pilot_slots();
@@ -146,8 +148,9 @@ bool slot_errors::is_plausible(const std::vector<float>& variances) const
     // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have
     // 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
-    return misfits(data, share, lock_share * chance) <= spared &&
-           2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
+    evidence.fits_data_slots = misfits(data, share, lock_share * chance) <= spared;
+    evidence.fits_pilots =
+        2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
 }
 
 repeat_count::repeat_count(const block_format& format) : d_format(format)

@@ -31,7 +31,8 @@ struct lock_evidence {
     error_shape shape{};
     bool fills_constellation = true;
     float margin = 1; //!< a factor on the most error that a lock may have
-    bool fits_every_slot = true;
+    bool fits_data_slots = true;
+    bool fits_pilots = true;
     bool fits_guard = true;
     float long_echo = 0; //!< the share of the power that no channel within the guard explains
 };
@@ -42,7 +43,8 @@ enum class lock_verdict {
     too_noisy,
     between_points, //!< the errors are small, but not those that noise makes
     part_of_constellation,
-    misfit_slots, //!< real symbols or pilots are not where the format has them
+    misfit_slots, //!< some subcarriers, or places in the block, fit far worse than the rest
+    no_pilots,
     other_guard,
     long_echo,
 };
@@ -62,8 +64,8 @@ public:
     explicit slot_errors(const block_format& format);
     /*! Both take [slot]. */
     void add(const complex_vector& values, const complex_vector& decisions);
-    /*! `variances` are those that the noise should give. */
-    bool is_plausible(const std::vector<float>& variances) const;
+    /*! Fills in whether the slots fit. `variances` are those that the noise should give. */
+    void assess(const std::vector<float>& variances, lock_evidence& evidence) const;
 
 private:
     const block_format& d_format;

@@ -197,7 +197,13 @@ private:
     // Across a gap that is wider than a side, small errors of the paths' delays count for more.
     double reach(int notch) const
     {
-        const int side = std::min(notch, static_cast<int>(d_strong.size()) - notch);
+        const int count = static_cast<int>(d_strong.size());
+        const int side = std::min(notch, count - notch);
+        // A few pilots at the edge can take a phase of their own, and the whole band's hangs on
+        // them.
+        if (side <= 3 && holds_pilot(0, notch) == (side == notch) &&
+            holds_pilot(notch, count) != (side == notch))
+            return INFINITY;
         return std::max(1.0, std::pow(width(notch) / std::max<double>(side, 8), 2));
     }
 

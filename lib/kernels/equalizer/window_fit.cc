@@ -241,15 +241,11 @@ void window_fit::assess(window_channel& fit)
     // The gains' two unknowns are linear, and one is the level, which noise has as well.
     const float margin =
         overfit_margin(for_taps + for_gains * std::min(1.0F, 0.25F + 2 * for_gains));
-    fit.evidence = {fit.evidence.error,
-                    shape,
-                    repeats.is_plausible(fit.sums.sent),
-                    margin,
-                    slots.is_plausible(d_detector.weights().variance()),
-                    d_fits_guard,
-                    d_free.channel && d_format.is_ofdm() && !d_format.is_differential()
-                        ? d_model.unexplained_share(fit.state, fit.sums)
-                        : 0};
+    fit.evidence = {fit.evidence.error, shape, repeats.is_plausible(fit.sums.sent), margin};
+    slots.assess(d_detector.weights().variance(), fit.evidence);
+    fit.evidence.fits_guard = d_fits_guard;
+    if (d_free.channel && d_format.is_ofdm() && !d_format.is_differential())
+        fit.evidence.long_echo = d_model.unexplained_share(fit.state, fit.sums);
 }
 
 void window_fit::transform(window_channel& fit, float gain, double delay)
