@@ -10,6 +10,7 @@ import gr_blindchan as bc
 from gr_blindchan import simulation
 from gr_blindchan.recordings import open_recording
 from support import broadcasts, signals
+from support.flowgraph import data_of, run_chain
 from support.impairments import frequency_offset
 from support.interference import MessageScene, Scene
 from support.real_scores import UNCUT
@@ -256,3 +257,14 @@ def test_the_output_has_every_sample_however_the_input_is_cut(body, length, tone
     assert len(whole) == length
     assert np.isfinite(whole).all()
     np.testing.assert_array_equal(pieces, whole)
+
+
+def test_positive_real_symbols_are_not_taken_for_tones():
+    fmt = bc.load_waveform("ofdm", real_symbols=2, positive_real=True).format
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        sent, samples = bc.simulation.transmit(rng, fmt, [0.87, 0, 0, 0.5j], 600, snr_db=8)
+        receiver = bc.link_demodulator(fmt)
+        got = data_of(run_chain(samples, receiver)[0])[: 400 * fmt.data_len]
+        assert receiver.status()["tones"] == []
+        assert bc.simulation.mer_db(got, sent[:400].ravel()) > 4, seed

@@ -199,11 +199,6 @@ private:
     {
         const int count = static_cast<int>(d_strong.size());
         const int side = std::min(notch, count - notch);
-        // A few pilots at the edge can take a phase of their own, and the whole band's hangs on
-        // them.
-        if (side <= 3 && holds_pilot(0, notch) == (side == notch) &&
-            holds_pilot(notch, count) != (side == notch))
-            return INFINITY;
         return std::max(1.0, std::pow(width(notch) / std::max<double>(side, 8), 2));
     }
 

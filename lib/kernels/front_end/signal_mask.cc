@@ -86,6 +86,12 @@ signal_mask::signal_mask(const sync::sync_plan& plan)
     for (const auto& slots : {plan.format.pilot_slots(), plan.format.scattered_pilot_slots()})
         for (const int slot : slots)
             d_pilots.push_back(static_cast<double>(plan.format.carrier_of(slot)) / d_body);
+    // Positive real symbols have a mean, which is a line as a pilot is.
+    if (d_is_ofdm && plan.format.as_settings().positive_real)
+        for (const int position : plan.format.real_positions())
+            d_pilots.push_back(
+                static_cast<double>(plan.format.carrier_of(plan.format.data_slots()[position])) /
+                d_body);
 }
 
 double signal_mask::subcarrier_power(const periodogram& spectrum,

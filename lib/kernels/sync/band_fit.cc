@@ -192,13 +192,14 @@ private:
     }
 
     // Subcarriers in use that are declared empty cost what their fading lets them, so they make
-    // small differences meaningless: at 17 dB SNR, one in seven fades below d_in_use.
+    // small differences meaningless: at 17 dB SNR, one in seven fades below d_in_use, and one of
+    // any number may.
     double tie_margin(int shift) const
     {
         if (!is_wider_than_declared(shift))
             return tie_cost;
-        return std::max(tie_cost,
-                        (0.25 + undeclared(shift, d_lowest, d_highest) / 7.0) * cost_of(d_in_use));
+        const int inside = undeclared(shift, d_lowest, d_highest);
+        return std::max(tie_cost, (0.25 + std::ceil(inside / 7.0)) * cost_of(d_in_use));
     }
 
     // Declared subcarriers that hold only noise, unless a fade can explain them. A channel that
