@@ -19,19 +19,10 @@ using namespace messages;
 constexpr std::size_t idle_blocks = 8;
 constexpr int most_queue_len = 1 << 20;
 
-/*! pmt::is_dict() takes any pair for one. */
-bool is_metadata(pmt::pmt_t value)
-{
-    for (; pmt::is_pair(value); value = pmt::cdr(value))
-        if (!pmt::is_pair(pmt::car(value)))
-            return false;
-    return pmt::is_null(value);
-}
-
 /*! Why a message cannot be sent, as "cause; remedy"; else empty. */
 std::string fault_of(const pmt::pmt_t& pdu)
 {
-    if (!pmt::is_pair(pdu) || !is_metadata(pmt::car(pdu)) || !pmt::is_u8vector(pmt::cdr(pdu)))
+    if (!pmt::is_pair(pdu) || !is_dictionary(pmt::car(pdu)) || !pmt::is_u8vector(pmt::cdr(pdu)))
         return "it is no PDU of bytes; send a pair of a dictionary and a u8vector";
     const std::size_t length = pmt::length(pmt::cdr(pdu));
     if (length == 0 || length > max_message_len)

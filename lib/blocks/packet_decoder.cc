@@ -93,14 +93,6 @@ pmt::pmt_t with_hertz(const pmt::pmt_t& status, double sample_rate)
     return status;
 }
 
-bool is_dictionary(pmt::pmt_t value)
-{
-    for (; pmt::is_pair(value); value = pmt::cdr(value))
-        if (!pmt::is_pair(pmt::car(value)))
-            return false;
-    return pmt::is_null(value);
-}
-
 std::unique_ptr<symbol_reader> make_reader(const block_format& format, const std::string& code)
 {
     if (code.empty())

@@ -16,6 +16,15 @@ inline pmt::pmt_t dict_of(std::initializer_list<std::pair<const char*, pmt::pmt_
     return dict;
 }
 
+/*! pmt::is_dict() also takes a PDU, or any other pair. */
+inline bool is_dictionary(pmt::pmt_t value)
+{
+    for (; pmt::is_pair(value); value = pmt::cdr(value))
+        if (!pmt::is_pair(pmt::car(value)))
+            return false;
+    return pmt::is_null(value);
+}
+
 template <typename Values, typename Convert>
 pmt::pmt_t list_of(const Values& values, Convert convert)
 {

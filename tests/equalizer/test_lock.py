@@ -9,7 +9,7 @@ import gr_blindchan as bc
 from support.aligned_bursts import FORMATS, MILD, burst, each_format, equalized
 from support.lock_verdicts import judge
 from support.mismatches import KINDS, psk
-from support.signals import gaussian, modulate, propagate
+from support.signals import gaussian, mer_db, modulate, propagate, random_taps
 
 
 @pytest.mark.parametrize("kind", range(len(KINDS)), ids=lambda kind: KINDS[kind].__name__)
@@ -111,3 +111,22 @@ def test_tones_are_no_lock():
     fmt, rng = bc.block_format(**FORMATS["ofdm"]), np.random.default_rng(0)
     cells = np.tile(rng.random(52) < 0.4, (80, 1)) * np.exp(2j * np.pi * rng.random(52))
     assert failure_of(fmt, propagate(rng, modulate(rng, fmt, cells), MILD, 30))
+
+
+@pytest.mark.parametrize("name", ["sc", "ofdm"])
+def test_a_step_of_45_degrees_is_no_cfo(name):
+    fmt, symbols, samples = burst(name, 100)
+    blocks = np.arange(samples.shape[1]) / 80
+    assert "phase_step" in failure_of(fmt, samples * np.exp(0.25j * np.pi * np.floor(blocks)))
+    got, status = equalized(fmt, samples * np.exp(0.22j * np.pi * blocks))
+    assert status["locked"] and mer_db(got, symbols) > 12
+
+
+def test_another_channels_estimate_gives_no_wrong_lock_on_ofdm():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        fmt, symbols, samples = burst("ofdm", 128, seed, random_taps(rng, 3), 20)
+        kernel = bc.equalizer(fmt, start="estimate")
+        got = kernel.equalize(samples, bc.channel_estimate(random_taps(rng, 3)))
+        sure = ~np.isin(fmt.occupied_carriers, kernel.status()["doubtful_subcarriers"])
+        assert not kernel.status()["locked"] or mer_db(got[:, sure], symbols[:, sure]) > 8, seed

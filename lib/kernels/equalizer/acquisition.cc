@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <tuple>
 
 namespace gr::blindchan {
 namespace {
@@ -58,7 +59,9 @@ public:
     {
         const channel_estimate* estimate = starts.estimate;
         const bool is_free = d_settings.refine && !d_settings.starts_from_estimate;
-        if (starts.previous != nullptr && (is_free || estimate == nullptr))
+        const bool may_keep = estimate == nullptr && starts.previous != nullptr &&
+                              (starts.previous->is_trusted || !d_settings.starts_from_estimate);
+        if (starts.previous != nullptr && (is_free || may_keep))
             consider(starts.previous->streams[0].channel.response, 0, "previous");
         // On OFDM a part of the band can lock at another phase, so a lock ends no search.
         if (is_locked() && !d_format.is_ofdm())
@@ -70,6 +73,8 @@ public:
             method = estimate->method.empty() ? "estimate" : estimate->method;
             consider(estimated, static_cast<float>(estimate->noise_variance), method);
         }
+        if (!is_free && d_settings.refine && d_format.is_ofdm() && is_locked())
+            check_against_search();
         if (!is_free)
             return;
         if (d_format.is_ofdm()) {
@@ -78,12 +83,13 @@ public:
             return;
         }
         const int taps = std::min(d_format.guard_len() + 3, d_format.block_len());
-        if (!is_beyond_doubt() && !estimated.empty())
-            consider(fourth_order_equalize(d_fitter->spectra(), taps, 12, estimated).response, 0,
-                     method);
+        // In this order, an estimate is credited only where the constellation alone does worse.
         if (!is_beyond_doubt())
             consider(fourth_order_equalize(d_fitter->spectra(), taps, 24).response, 0,
                      "constellation");
+        if (!is_beyond_doubt() && !estimated.empty())
+            consider(fourth_order_equalize(d_fitter->spectra(), taps, 12, estimated).response, 0,
+                     method);
     }
 
     void try_known()
@@ -97,6 +103,7 @@ public:
     {
         if (other.has_fit())
             consider(other.d_best.state.response, 0, other.d_origin);
+        d_is_misled |= other.d_is_misled;
     }
 
     void demand(float margin) { d_margin = margin; }
@@ -166,10 +173,8 @@ public:
                           d_origin,
                           d_known == nullptr,
                           notches.doubtful};
-        if (found.failure.empty() && d_known == nullptr &&
-            2 * notches.doubtful.size() > d_format.data_slots().size())
-            found.failure = "most subcarriers are empty, or their phase is in doubt; check the "
-                            "carriers, or raise the SNR";
+        if (found.failure.empty() && d_known == nullptr)
+            found.failure = objection(notches.doubtful);
         found.start.delay_rate = d_best.delay_rate;
         found.start.delay = d_best.delay_rate * (static_cast<double>(found.block) -
                                                  static_cast<double>(d_fitter->block_at(middle)));
@@ -236,6 +241,42 @@ private:
             d_best_cost = cost;
             d_origin = origin;
         }
+    }
+
+    // From a wrong estimate, decisions can settle with parts of the band rotated. The search may
+    // not
+    // give the channel then, but it can refute one, on the subcarriers that have 6 dB or more.
+    void check_against_search()
+    {
+        const auto kept = std::tuple(d_best, d_best_cost, d_origin);
+        search_constellation("");
+        const complex_vector& own = std::get<0>(kept).state.response;
+        const channel_state& best = d_best.state;
+        const gr_complex common = correlate(own.data(), best.response.data(), own.size());
+        for (std::size_t start = 0; start < own.size(); start += d_format.block_len())
+            for (const int bin : d_format.active_bins()) {
+                const gr_complex gain = best.response[start + bin];
+                d_is_misled |= std::norm(gain) > 4 * best.noise[start / d_format.block_len()] &&
+                               std::abs(std::arg(own[start + bin] * std::conj(gain * common))) >
+                                   pi / d_format.constellation().symmetry();
+            }
+        std::tie(d_best, d_best_cost, d_origin) = kept;
+    }
+
+    // Why a fit that passes the lock detector is still no lock, if it is not.
+    std::string objection(const std::vector<int>& doubtful) const
+    {
+        if (d_is_misled)
+            return "the estimate leads to another channel than the symbols fit best; give the "
+                   "estimator more blocks, or let the equalizer take any start";
+        if (2 * doubtful.size() > d_format.data_slots().size())
+            return "most subcarriers are empty, or their phase is in doubt; check the carriers, or "
+                   "raise the SNR";
+        if (d_settings.track &&
+            has_phase_step(d_format, d_samples, d_blocks, d_fitter->phase_rate(d_best)))
+            return "the constellation is rotated halfway to its next point in each block, and not "
+                   "by a CFO; set the format's differential and phase_step";
+        return "";
     }
 
     // The middle ones of those that the best fit so far takes for data.
@@ -314,6 +355,7 @@ private:
     double d_best_cost = INFINITY;
     std::string d_origin;
     float d_margin = 1;
+    bool d_is_misled = false;
 };
 
 std::vector<block_range>
@@ -445,7 +487,10 @@ std::optional<acquisition> acquire_from_known(const block_format& format,
     attempt trial(format, settings, samples, window,
                   symbols + (window.first - blocks.first) * format.data_len());
     trial.try_known();
-    return trial.has_fit() ? std::optional(trial.result()) : std::nullopt;
+    if (!trial.has_fit())
+        return std::nullopt;
+    acquisition found = trial.result();
+    return trial.has_fit() ? std::optional(std::move(found)) : std::nullopt;
 }
 
 } // namespace gr::blindchan

@@ -186,13 +186,18 @@ float tap_tracker::correct(tap_track& track, const channel_state& channel, const
 }
 
 // Blocks count together while their gain stays under a quarter, and while a response that stands
-// still for that long errs by under 2% of the noise.
+// still for that long errs by under 2% of the noise. A long block shows its taps so well that the
+// gain is high even on a still channel, and there the second limit is enough.
 int tap_tracker::next_interval(const tap_track& track, const channel_state& channel) const
 {
     const float gain = *std::max_element(track.tap_variance.begin(), track.tap_variance.end());
     const float noise = std::accumulate(channel.noise.begin(), channel.noise.end(), 0.0F);
     const float motion = energy(track.slopes.data(), track.slopes.size()) + FLT_MIN;
-    const float blocks = std::min(0.25F / gain, std::sqrt(12 * 0.02F * noise / motion));
+    const float power = energy(track.taps.data(), track.taps.size());
+    const float drift = track.doppler * longest_interval;
+    const bool is_still = d_bins >= 1024 && drift * drift * power < 0.1F * noise;
+    const float blocks =
+        std::min((is_still ? 1 : 0.25F) / gain, std::sqrt(12 * 0.02F * noise / motion));
     return blocks < longest_interval ? std::max(1, static_cast<int>(blocks)) : longest_interval;
 }
 

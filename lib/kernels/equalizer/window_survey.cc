@@ -134,6 +134,23 @@ bool has_other_guard(const block_format& format,
     return format.is_cp() ? dip < 0.35F : dip > 0.8F;
 }
 
+bool has_phase_step(const block_format& format,
+                    const antenna_samples& samples,
+                    block_range blocks,
+                    double radians_per_block)
+{
+    const double period = two_pi / format.constellation().symmetry();
+    if (!format.is_cp() || format.guard_len() == 0 || std::abs(radians_per_block) < 0.4 * period)
+        return false;
+    gr_complex repeated = 0;
+    for (const std::size_t block : blocks.indices())
+        for (const gr_complex* row : samples) {
+            const gr_complex* head = row + block * format.total_len();
+            repeated += correlate(head + format.block_len(), head, format.guard_len());
+        }
+    return std::abs(std::arg(repeated)) * format.total_len() / format.block_len() < 0.2 * period;
+}
+
 float doppler_between(const block_format& format,
                       const channel_state& channel,
                       const bin_sums& early,

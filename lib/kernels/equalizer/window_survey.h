@@ -31,6 +31,12 @@ bool has_other_guard(const block_format& format,
                      const antenna_samples& samples,
                      const std::vector<std::size_t>& blocks);
 
+/*! Whether blocks advance by half a symmetry in phase, while their prefixes show no such CFO. */
+bool has_phase_step(const block_format& format,
+                    const antenna_samples& samples,
+                    block_range blocks,
+                    double radians_per_block);
+
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,
                       const channel_state& channel,

@@ -93,6 +93,7 @@ void block_receiver::begin_burst()
     if (d_estimator)
         d_estimator->reset();
     if (resumes) {
+        d_last_track->vouched_blocks = 0;
         d_tracker.start(*d_last_track);
         d_progress.origin = "previous";
     }
@@ -484,6 +485,7 @@ equalizer_status block_receiver::status() const
     status.failure = !d_refusal.empty() ? d_refusal : has_slipped ? lost_lock : d_failure;
     status.locked = status.failure.empty();
     status.snr_db = d_tracker.is_running() ? snr_db_of(d_tracker.state()) : d_last_snr_db;
+    status.snr_db = std::isfinite(status.snr_db) ? status.snr_db : 0;
     status.state = name_of(d_state);
     status.start = d_progress.origin;
     status.doubtful_subcarriers = d_doubtful_subcarriers;
