@@ -73,8 +73,7 @@ public:
             method = estimate->method.empty() ? "estimate" : estimate->method;
             consider(estimated, static_cast<float>(estimate->noise_variance), method);
         }
-        if (!is_free && d_settings.refine && d_format.is_ofdm() && is_locked())
-            check_against_search();
+
         if (!is_free)
             return;
         if (d_format.is_ofdm()) {
@@ -103,7 +102,6 @@ public:
     {
         if (other.has_fit())
             consider(other.d_best.state.response, 0, other.d_origin);
-        d_is_misled |= other.d_is_misled;
     }
 
     void demand(float margin) { d_margin = margin; }
@@ -156,6 +154,9 @@ public:
             if (notches.has_changed)
                 d_fitter->settle(d_best);
         }
+        if (d_settings.starts_from_estimate && d_settings.refine && d_format.is_ofdm() &&
+            is_locked())
+            check_against_search();
         add_empty_subcarriers(notches.doubtful);
         const float trust = d_settings.refine ? d_fitter->add_detail(d_best) : 0;
 

@@ -19,7 +19,7 @@ constexpr std::size_t most_notches = 48;
 constexpr int learning_steps = 8;
 // In nats: what another rotation must gain, the lead below which the best is in doubt, and the lag
 // from which one is not followed further.
-constexpr double margin = 2;
+constexpr double margin = 4;
 constexpr double proof = 6;
 constexpr double hopeless = 40;
 // In nats: a place where any channel within the guard holds the phase this well is no notch.
