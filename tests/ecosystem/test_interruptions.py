@@ -7,6 +7,7 @@ sends again what a block had not read, and the check skips what the sink had not
 import contextlib
 import functools
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -18,6 +19,7 @@ from support.every_block import EVERY_BLOCK, paced_source, stream, wait_until
 from support.streams import BY_ITEM_SIZE
 
 INTERRUPTIONS = 6
+MESSAGE_BLOCKS = ("message_transmitter", "message_receiver")  # no stream in, or none out
 
 
 def threads():
@@ -81,7 +83,7 @@ def test_no_block_is_missing_from_these_tests():
     classes = {name: value for name, value in vars(bc).items() if isinstance(value, type)}
     found = {name for name, value in classes.items() if hasattr(value, "to_basic_block")}
     found |= {name for name, value in classes.items() if issubclass(value, gr.hier_block2)}
-    assert {name for name in found if not name.startswith("_")} == set(EVERY_BLOCK)
+    assert {name for name in found if not name.startswith("_")} == {*EVERY_BLOCK, *MESSAGE_BLOCKS}
 
 
 @every_way
@@ -138,3 +140,30 @@ def test_a_link_that_ran_to_its_end_runs_again(name):
         graph.run()
     assert bytes(sink.data()) == b"".join(messages)
     assert (receiver.status()["transfers"], receiver.status()["lost_bytes"]) == (3, 0)
+
+
+@every_way
+def test_messages_arrive_once_and_in_order_across_interruptions(way):
+    waveform = bc.load_waveform("ofdm", code="1/2")
+    sender = bc.message_transmitter(waveform, idle_zeros=True)
+    receiver = bc.message_receiver(waveform)
+    bench, store = (
+        SimpleNamespace(graph=gr.top_block(), other_threads=threads()),
+        blocks.message_debug(),
+    )
+    bench.graph.connect(sender, receiver)
+    bench.graph.msg_connect(receiver, "pdus", store, "store")
+    sent = [bytes([number]) * 40 for number in range(INTERRUPTIONS)]
+    bench.graph.start()
+    for count, message in enumerate(sent, 1):
+        pdu = pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(message), list(message)))
+        sender.to_basic_block()._post(pmt.intern("pdus"), pdu)
+        wait_until(lambda count=count: store.num_messages() == count, 20)
+        with way(bench):
+            pass
+    bench.graph.stop()
+    bench.graph.wait()
+    got = [
+        pmt.u8vector_elements(pmt.cdr(store.get_message(n))) for n in range(store.num_messages())
+    ]
+    assert list(map(bytes, got)) == sent

@@ -32,7 +32,7 @@ def test_one_radio_starts_at_the_lowest_gain_and_rises_to_a_good_level(loopback,
 
 
 def test_two_radios_agree_on_a_rate_and_keep_to_the_gain_limit(loopback):
-    receiver, sender = f"{DEVICE},model=rtlsdr,path_loss=56", f"{DEVICE},model=hackrf"
+    receiver, sender = f"{DEVICE},model=rtlsdr,path_loss=43", f"{DEVICE},model=hackrf"
     status, output, report = loopback(
         "--device", receiver, "--tx-device", sender, "--max-tx-gain=4"
     )

@@ -46,6 +46,7 @@ std::vector<bool> data_blocks_of(const std::vector<float>& errors, float blind_e
     // Noise scatters a block's error by a few tenths, and fading within a window by some more.
     const float bar = 5 * quantile(errors, least_data_share * 0.8F) + 0.01F * blind_error;
     std::vector<bool> is_data;
+    is_data.reserve(errors.size());
     for (const float error : errors)
         is_data.push_back(error < bar);
     if (std::count(is_data.begin(), is_data.end(), true) < least_data_share * errors.size())

@@ -6,6 +6,8 @@
 namespace gr::blindchan::sync {
 namespace {
 
+constexpr int past_preamble = 6; // blocks; Wi-Fi has four that repeat at any timing
+
 // A drop in power means a gap if it is five sigma of the log ratio of two windows, and 3 dB at
 // least.
 double silent_share(int window, double correlation_len)
@@ -106,13 +108,19 @@ void aligned_blocks::mark_gaps(const guard_fit& expected, direction order)
         if (d_evidence[index + 1] > 0)
             level = std::min(level, least_power(block_at(index + 1), half));
         // A burst's last block may be mostly empty, and then passes, if not clearly.
-        if (d_evidence[index] > -doubt / 2)
+        // So may a header, whose power can lie in a few samples. Unlike most gaps, it keeps the
+        // timing.
+        const double* next = &d_evidence[index + 1];
+        const bool keeps_timing =
+            d_plan.is_cp && std::all_of(next, next + std::min(d_blocks - 1 - index, past_preamble),
+                                        [](double evidence) { return evidence >= doubt; });
+        if (d_evidence[index] > -doubt / 2 || keeps_timing)
             level /= 4;
         const auto is_silent_for = [&](int length) {
             return least_power(block_at(index), length) <
                    silent_share(length, expected.correlation_len) * level;
         };
-        if (is_silent_for(half) || (d_plan.is_cp && is_silent_for(window)))
+        if (is_silent_for(half) || (d_plan.is_cp && !keeps_timing && is_silent_for(window)))
             d_evidence[index] = silence;
     }
 }
