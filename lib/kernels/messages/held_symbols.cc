@@ -2,6 +2,7 @@
 #include "kernels/messages/held_symbols.h"
 
 #include "kernels/core/vector_math.h"
+#include "kernels/packets/symbol_mapping.h"
 
 #include <algorithm>
 
@@ -70,19 +71,6 @@ std::int64_t held_symbols::end() const
 }
 
 /*! Where each sent position came out, or -1 if on a subcarrier that the format leaves empty. */
-std::vector<int> held_symbols::shifted_positions(int shift) const
-{
-    const int length = d_format.block_len();
-    const std::vector<int>& slots = d_format.data_slots();
-    std::vector<int> position_of(length, -1);
-    for (std::size_t position = 0; position < d_positions; ++position)
-        position_of[slots[position]] = static_cast<int>(position);
-    std::vector<int> shifted(d_positions);
-    for (std::size_t position = 0; position < d_positions; ++position)
-        shifted[position] = position_of[((slots[position] + shift) % length + length) % length];
-    return shifted;
-}
-
 void held_symbols::align(const burst_alignment& alignment,
                          std::size_t blocks,
                          soft_symbols& burst) const
@@ -90,7 +78,7 @@ void held_symbols::align(const burst_alignment& alignment,
     burst.values.assign(blocks * d_positions, 0);
     burst.weights.assign(blocks * d_positions, 0);
     const std::vector<int> shifted =
-        alignment.shift != 0 ? shifted_positions(alignment.shift) : std::vector<int>();
+        alignment.shift != 0 ? shifted_positions(d_format, alignment.shift) : std::vector<int>();
     const int symmetry = d_format.constellation().symmetry();
     for (std::size_t block = 0; block < blocks; ++block) {
         const std::int64_t held = alignment.first_block + static_cast<std::int64_t>(block);

@@ -33,8 +33,6 @@ public:
     void align(const burst_alignment& alignment, std::size_t blocks, soft_symbols& burst) const;
 
 private:
-    std::vector<int> shifted_positions(int shift) const;
-
     block_format d_format;
     std::size_t d_positions;
     std::vector<float> d_gains; // undo the shrinking

@@ -30,19 +30,6 @@ gr_complex rotation(const block_format& format, long index)
     return phasor(two_pi * static_cast<double>(index % symmetry) / symmetry);
 }
 
-/*! [position] where a shift has put each symbol, or -1 if that slot is not equalized. */
-std::vector<int> shifted_positions(const block_format& format, int shift)
-{
-    const int slots = format.block_len();
-    std::vector<int> position_of(slots, -1);
-    for (int position = 0; position < format.data_len(); ++position)
-        position_of[format.data_slots()[position]] = position;
-    std::vector<int> sources;
-    for (const int slot : format.data_slots())
-        sources.push_back(position_of[((slot + shift) % slots + slots) % slots]);
-    return sources;
-}
-
 /*! The first position above each of the deepest notches and widest gaps, the deepest first. */
 std::vector<int> notches(const block_format& format, const float* variances)
 {
@@ -81,6 +68,18 @@ rotated_from(const symbol_mapping& mapping, int first, const block_format& forma
 }
 
 } // namespace
+
+std::vector<int> shifted_positions(const block_format& format, int shift)
+{
+    const int slots = format.block_len();
+    std::vector<int> position_of(slots, -1);
+    for (int position = 0; position < format.data_len(); ++position)
+        position_of[format.data_slots()[position]] = position;
+    std::vector<int> sources;
+    for (const int slot : format.data_slots())
+        sources.push_back(position_of[((slot + shift) % slots + slots) % slots]);
+    return sources;
+}
 
 void symbol_mapping::apply(const block_format& format,
                            const soft_symbols& equalized,

@@ -6,6 +6,9 @@
 
 namespace gr::blindchan {
 
+/*! [position] where a shift has put each symbol, or -1 if that slot is not equalized. */
+std::vector<int> shifted_positions(const block_format& format, int shift);
+
 /*! How an equalizer's symbols map on those that were sent. */
 struct symbol_mapping {
     /*! Whether I and Q are swapped. The rest applies to the mirrored symbols. */

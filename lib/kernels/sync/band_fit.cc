@@ -239,7 +239,7 @@ private:
         const bool has_room = d_plan.max_frequency > 0.5 / d_size || declared == 1;
         if ((is_in_doubt && is_wider_than_declared(shift)) ||
             (has_room && is_mostly_undeclared(shift)))
-            return concatenate("about ", declared + undeclared(shift),
+            return concatenate("at least ", declared + undeclared(shift),
                                " subcarriers are in use but the format has ", declared,
                                ", so their place is in doubt; list each one that is in use as an "
                                "occupied or pilot carrier");

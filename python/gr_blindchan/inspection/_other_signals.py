@@ -39,7 +39,7 @@ class Sighting:
     def as_periodic(self) -> str | None:
         """What can mimic a guard, and comes in lines that look like several bands."""
         if not self._power.any():
-            return "silence, or a constant"
+            return "silence, a constant, or no finite sample"
         if tones := self.tones():
             return "a tone" if tones == 1 else "tones"
         lag = self.frame_len()
