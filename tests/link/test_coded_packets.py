@@ -134,3 +134,13 @@ def test_an_unknown_code_is_refused():
     for block in (bc.packet_encoder, bc.packet_decoder):
         with pytest.raises(ValueError, match="use 1/2, 2/3 or 3/4"):
             block(OFDM, code="7/8")
+
+
+@pytest.mark.parametrize("rate", coding.RATES)
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256"])
+@pytest.mark.parametrize("name", ["ofdm", "sc-zp"])
+def test_no_rotation_passes_for_the_right_one(name, constellation, rate):
+    fmt = bc.load_waveform(name, constellation=constellation).format
+    symbols = encode(fmt, rate, DATA[:200], 50)
+    for rotation in np.exp(2j * np.pi * np.arange(fmt.symmetry) / fmt.symmetry):
+        assert decode(fmt, rate, rotation * symbols)[0] == DATA[:200]

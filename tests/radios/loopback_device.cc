@@ -33,6 +33,8 @@
 namespace {
 
 using sample = std::complex<float>;
+using SoapySDR::ArgInfo;
+using SoapySDR::ArgInfoList;
 using SoapySDR::Kwargs;
 using SoapySDR::Range;
 using SoapySDR::RangeList;
@@ -226,6 +228,12 @@ public:
 
     std::string getDriverKey() const override { return "blindchan_test"; }
     size_t getNumChannels(int) const override { return std::stoul(d_arguments.at("channels")); }
+    ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        ArgInfo buffer_length; // SoapyRTLSDR has it, and newer GRC blocks set it
+        buffer_length.key = "bufflen";
+        return is("rtlsdr") ? ArgInfoList{buffer_length} : ArgInfoList{};
+    }
     std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
 
     std::vector<std::string> listGains(int way, size_t) const override

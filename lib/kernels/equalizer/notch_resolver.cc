@@ -14,6 +14,7 @@ namespace {
 
 // The cost grows with the cube of these, so a notch is judged from the subcarriers around it.
 constexpr int subcarriers_per_side = 28;
+constexpr int widest_view = 8; // times that: a DAB block in a room needs some 200 on each side
 constexpr std::size_t most_paths = 68;
 constexpr std::size_t most_notches = 48;
 constexpr int learning_steps = 8;
@@ -323,19 +324,28 @@ private:
         if (rotations < 2)
             return {false, INFINITY};
         const int count = static_cast<int>(d_strong.size());
-        const int stride =
-            std::clamp(1 + width(notch) / 8, 1, std::max(1, count / (2 * subcarriers_per_side)));
-        const int all_after = (count - notch + stride - 1) / stride;
+        // In a wide band the view is dense beside the notch, and thins out to reach far from it.
+        const int spread = std::clamp(count / (2 * subcarriers_per_side), 1, widest_view) - 1;
+        const auto distance = [spread](int step) {
+            return step + spread * step * step / subcarriers_per_side;
+        };
+        const auto steps_within = [&](int room) {
+            int steps = 0;
+            while (steps < 2 * subcarriers_per_side && distance(steps) < room)
+                ++steps;
+            return steps;
+        };
+        const int all_after = steps_within(count - notch);
         const int before =
-            std::min((notch + stride - 1) / stride,
+            std::min(steps_within(notch),
                      2 * subcarriers_per_side - std::min(all_after, subcarriers_per_side));
         const int after = std::min(all_after, 2 * subcarriers_per_side - before);
         std::vector<int> indices;
         Eigen::VectorXd weights(before + after);
         complex_matrix gains(before + after, d_rx);
         for (int row = 0; row < before + after; ++row) {
-            const int strong = row < before ? notch - 1 - (before - 1 - row) * stride
-                                            : notch + (row - before) * stride;
+            const int strong = row < before ? notch - 1 - distance(before - 1 - row)
+                                            : notch + distance(row - before);
             indices.push_back(d_strong[strong]);
             weights[row] = d_weights[strong];
             for (int antenna = 0; antenna < d_rx; ++antenna)

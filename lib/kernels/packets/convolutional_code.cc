@@ -22,6 +22,8 @@ constexpr unsigned generators[2] = {0155, 0117};
 constexpr float steps_per_unit = 10;
 // Ratios whose noise was overstated are raised to this mean, so that rounding does not erase them.
 constexpr float least_mean_steps = 32;
+// Surer bits than this could overflow a metric in VOLK's plain variant, which does not saturate.
+constexpr float lowest_level = 32;
 // The handicap of a state that is ruled out: four certain bits. More could overflow a metric.
 constexpr std::uint8_t ruled_out = 126;
 
@@ -45,8 +47,9 @@ BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::ui
 #pragma omp simd
     for (std::size_t i = 0; i < count; ++i) {
         const float level = ratios[i] * scale + 128;
-        const float floored = level > 0 ? level : 0; // in this form, NaN becomes 0
-        soft[i] = static_cast<std::uint8_t>(static_cast<int>(floored < 255 ? floored : 255));
+        const float floored = level > lowest_level ? level : lowest_level; // also if it is NaN
+        soft[i] = static_cast<std::uint8_t>(
+            static_cast<int>(floored < 255 - lowest_level ? floored : 255 - lowest_level));
     }
 }
 
