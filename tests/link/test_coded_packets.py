@@ -138,9 +138,9 @@ def test_an_unknown_code_is_refused():
 
 @pytest.mark.parametrize("rate", coding.RATES)
 @pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256"])
-@pytest.mark.parametrize("name", ["ofdm", "sc-zp"])
-def test_no_rotation_passes_for_the_right_one(name, constellation, rate):
-    fmt = bc.load_waveform(name, constellation=constellation).format
+@pytest.mark.parametrize("positions", [21, 52, 64])
+def test_no_rotation_passes_for_the_right_one(positions, constellation, rate):
+    fmt = bc.block_format(positions, 4, constellation=constellation)
     symbols = encode(fmt, rate, DATA[:200], 50)
     for rotation in np.exp(2j * np.pi * np.arange(fmt.symmetry) / fmt.symmetry):
         assert decode(fmt, rate, rotation * symbols)[0] == DATA[:200]

@@ -53,8 +53,9 @@ def places(fmt):
     widths[list(fmt.real_symbols)] = int(math.log2(len(fmt.real_points)))
     stride = next(s for s in itertools.count(count * 21 // 100) if math.gcd(s, count) == 1)
     starts = np.cumsum(widths) - widths
+    skips = (widths == 3) | ((widths > 3) & (count % 2 == 1))
     return [
-        starts[position] + (round_ + step) % widths[position]
+        starts[position] + (round_ + step + step // 5 * skips[position]) % widths[position]
         for round_ in range(widths.max())
         for step, position in enumerate(np.arange(count) * stride % count)
         if round_ < widths[position]

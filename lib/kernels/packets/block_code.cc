@@ -56,8 +56,10 @@ std::vector<std::size_t> interleaved_places(const block_format& format)
         for (std::size_t step = 0; step < positions; ++step) {
             const std::size_t position = step * stride % positions;
             const std::size_t bits = first_place[position + 1] - first_place[position];
+            // In step with the puncturing, the bits that a rotation inverts would be a codeword.
+            const std::size_t skip = bits == 3 || (bits > 3 && positions % 2 == 1) ? step / 5 : 0;
             if (round < bits)
-                places.push_back(first_place[position] + (round + step) % bits);
+                places.push_back(first_place[position] + (round + step + skip) % bits);
         }
     return places;
 }
