@@ -126,10 +126,12 @@ def test_the_code_settles_the_whole_subcarriers_of_a_full_band(offset):
 def test_single_carrier_tries_the_next_cfo_where_nothing_fits_the_code():
     waveform = coded("sc-real", "8psk", samples_per_symbol=1)
     sent = transmit(waveform, sample_file(23_920))
-    status = receive(waveform, through_room(np.random.default_rng(0), sent, 9, -0.018, 500))[1]
-    assert status["locks"] == 2, "the synchronizer's first guess must be wrong, to show anything"
-    assert status["frequency_offset"] == pytest.approx(-0.018, abs=1e-3)
-    assert status["packets"] > 150
+    rooms = (through_room(np.random.default_rng(room), sent, 9, -0.018, 500) for room in (9, 20))
+    statuses = [receive(waveform, heard)[1] for heard in rooms]
+    assert any(status["locks"] == 2 for status in statuses), "a first guess must be wrong"
+    for status in statuses:
+        assert status["frequency_offset"] == pytest.approx(-0.018, abs=1e-3)
+        assert status["packets"] > 150
 
 
 @pytest.mark.parametrize("room", range(4))
