@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The hand-written vector loops beside VOLK's. vector_loops.sh builds and runs this.
 #include "kernels/core/vector_math.h"
+#include "kernels/packets/convolutional_code.h"
 
 #include <volk/volk.h>
 #include <volk/volk_alloc.hh>
@@ -8,6 +9,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <random>
 
 using namespace gr::blindchan;
 
@@ -70,6 +72,27 @@ void compare_with_volk(int size)
         });
 }
 
+// Ours also rounds the ratios and traces the path back, which VOLK's kernel leaves to its caller.
+void compare_viterbi(int bits)
+{
+    constexpr int states = 1 << code_memory;
+    std::minstd_rand generator;
+    volk::vector<std::uint8_t> soft(2 * bits), branches(states), metrics(states), next(states);
+    volk::vector<std::uint8_t> out(bits * states / 8);
+    std::generate(soft.begin(), soft.end(), [&] { return generator() % 192 + 32; });
+    std::generate(branches.begin(), branches.end(), [&] { return generator() % 2 * 255; });
+    std::vector<float> ratios(soft.size());
+    std::transform(soft.begin(), soft.end(), ratios.begin(),
+                   [](float level) { return (level - 128) / 10; });
+    viterbi_decoder decoder;
+    compare(
+        "viterbi", bits, 20, [&] { decoder.decode(ratios.data(), bits, out.data()); },
+        [&] {
+            volk_8u_x4_conv_k7_r2_8u(next.data(), metrics.data(), soft.data(), out.data(), bits, 0,
+                                     branches.data());
+        });
+}
+
 } // namespace
 
 int main()
@@ -77,4 +100,5 @@ int main()
     std::printf("| loop | size | ours, ns | VOLK, ns | ratio |\n|---|---|---|---|---|\n");
     for (const int size : {16, 64, 2048})
         compare_with_volk(size);
+    compare_viterbi(4000);
 }

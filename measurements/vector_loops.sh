@@ -6,5 +6,6 @@ read -ra libraries < <(pkg-config --cflags --libs volk)
 mkdir -p build
 c++ -std=c++17 -O3 -DNDEBUG -fno-math-errno -fno-trapping-math -fopenmp-simd -fcx-fortran-rules \
     -ffp-contract=fast -Ilib -Iinclude measurements/vector_loops.cc \
-    lib/kernels/core/vector_math.cc "${libraries[@]}" -o build/vector_loops
+    lib/kernels/core/vector_math.cc lib/kernels/packets/convolutional_code.cc \
+    "${libraries[@]}" -o build/vector_loops
 build/vector_loops

@@ -1,9 +1,5 @@
 """The convolutional code's kernels against a plain model."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from _blindchan import _block_code, _viterbi_decode
@@ -66,10 +62,18 @@ def test_any_length_and_scale_decodes_between_known_states(count, size):
     np.testing.assert_array_equal(_viterbi_decode(ratios, 0, 0), bits)
 
 
-def test_volks_plain_variant_decodes_too():
-    test = f"{__file__}::test_any_length_and_scale_decodes_between_known_states"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", test]
-    subprocess.run(command, env=os.environ | {"VOLK_GENERIC": "1"}, check=True, timeout=120)
+# Fifths from 3.2 to 9.6 are neither rounded, raised nor clipped. The highest strain the metrics most.
+@settings(deadline=None, max_examples=200)
+@given(st.integers(0, 2**32), st.integers(1, 70), st.sampled_from([17, 48]), st.booleans())
+def test_no_path_is_likelier_than_the_decoded_one(seed, count, least, is_codeword):
+    rng = np.random.default_rng(seed)
+    sent = coding.convolve(rng.integers(0, 2, count))
+    signs = 2 * (sent if is_codeword else rng.integers(0, 2, 2 * count)) - 1
+    # A start that is ruled out may still win if the first bits speak against the given one.
+    signs[:12] = 2 * sent[:12] - 1
+    levels = signs * rng.integers(least, 49, 2 * count)
+    ours, best = _viterbi_decode(levels / 5, 0), coding.viterbi(levels[None])[0]
+    assert levels @ coding.convolve(ours) == levels @ coding.convolve(best)
 
 
 def test_weights_carry_a_block_whose_third_is_noise():

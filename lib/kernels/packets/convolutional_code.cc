@@ -3,12 +3,9 @@
 
 #include "kernels/core/vector_math.h"
 
-#include <volk/volk.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 
 namespace gr::blindchan {
 namespace {
@@ -17,15 +14,23 @@ constexpr unsigned states = 1U << code_memory;
 // 133 and 171, reversed for a register that has the newest bit in its lowest place.
 constexpr unsigned generators[2] = {0155, 0117};
 
-// VOLK keeps five bits of a soft byte. From 8 to 16 steps for each unit of a ratio, it loses about
-// as many packets as a decoder in floating point; at 4 or 24, a third more in Rayleigh fading.
-constexpr float steps_per_unit = 10;
+// A metric's low bits hold the top bits of the state in which its path began the current leg, a few
+// steps back. Taking the lesser metric then carries the survivor along, with no decision to store.
+constexpr std::size_t leg_steps = 4;
+constexpr int metric_unit = 1 << leg_steps;
+constexpr unsigned unshifted_bits = code_memory - leg_steps;
+
+// Rounding then adds under a thousandth to the noise of a ratio at 0 dB, whose variance is 8.
+constexpr float steps_per_unit = 5;
 // Ratios whose noise was overstated are raised to this mean, so that rounding does not erase them.
-constexpr float least_mean_steps = 32;
-// Surer bits than this could overflow a metric in VOLK's plain variant, which does not saturate.
-constexpr float lowest_level = 32;
-// The handicap of a state that is ruled out: four certain bits. More could overflow a metric.
-constexpr std::uint8_t ruled_out = 126;
+constexpr float least_mean_steps = 16;
+// A bit that is wrong with odds of e^-10 is more likely an impulse than noise.
+constexpr int surest = 48;
+// The handicap of a state that is ruled out: six certain bits.
+constexpr int ruled_out = 6 * 2 * surest;
+// Two states differ by the outputs of six steps at most, and a leg adds its own.
+static_assert((ruled_out + 2 * surest * (2 * leg_steps + leg_steps)) * metric_unit < INT16_MAX);
+static_assert(2 * surest * (2 * code_memory + leg_steps) * metric_unit < INT16_MAX);
 
 using output_pair = std::array<std::uint8_t, 2>;
 
@@ -37,7 +42,18 @@ constexpr std::array<output_pair, 2 * states> outputs = [] {
     return table;
 }();
 
-BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::uint8_t* soft)
+using metrics = std::array<std::int16_t, states>;
+
+// [output, state] the sign with which a ratio adds to the cost of a 0 that enters that state.
+constexpr std::array<std::array<std::int16_t, states / 2>, 2> signs = [] {
+    std::array<std::array<std::int16_t, states / 2>, 2> table{};
+    for (std::size_t state = 0; state < states / 2; ++state)
+        for (int i = 0; i < 2; ++i)
+            table[i][state] = outputs[2 * state][i] != 0 ? -metric_unit : metric_unit;
+    return table;
+}();
+
+BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::int16_t* soft)
 {
     float sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(32)
@@ -46,45 +62,75 @@ BLINDCHAN_DISPATCH void quantize(const float* ratios, std::size_t count, std::ui
     const float scale = std::max(steps_per_unit, least_mean_steps * count / (sum + 1e-20F));
 #pragma omp simd
     for (std::size_t i = 0; i < count; ++i) {
-        const float level = ratios[i] * scale + 128;
-        const float floored = level > lowest_level ? level : lowest_level; // also if it is NaN
-        soft[i] = static_cast<std::uint8_t>(
-            static_cast<int>(floored < 255 - lowest_level ? floored : 255 - lowest_level));
+        const float level = ratios[i] * scale + (surest + 0.5F);
+        const float floored = level > 0 ? level : 0; // also if it is NaN
+        soft[i] = static_cast<std::int16_t>(
+            static_cast<int>(floored < 2 * surest ? floored : 2 * surest) - surest);
     }
 }
 
-unsigned state_before(unsigned state, std::uint64_t decisions)
+// Both generators tap both ends of the register, so a butterfly has one cost and its negative.
+[[gnu::always_inline]] inline void step(metrics& next, const metrics& now, const std::int16_t* pair)
 {
-    return state >> 1 | (decisions >> state & 1) << (code_memory - 1);
+    const std::int16_t a = pair[0];
+    const std::int16_t b = pair[1];
+#pragma omp simd
+    for (std::size_t i = 0; i < states / 2; ++i) {
+        const auto cost = static_cast<std::int16_t>(signs[0][i] * a + signs[1][i] * b);
+        const std::int16_t low = now[i];
+        const std::int16_t high = now[i + states / 2];
+        const auto lesser = [](std::int16_t x, std::int16_t y) { return x < y ? x : y; };
+        next[2 * i] = lesser(low + cost, high - cost);
+        next[2 * i + 1] = lesser(low - cost, high + cost);
+    }
 }
 
-// Each step waits for the one after it, so four parts are traced side by side from any state. Then
-// the true path is traced into each part, until it meets the one that is there.
-BLINDCHAN_DISPATCH unsigned
-trace_back(const std::uint64_t* decisions, std::size_t count, unsigned state, std::uint8_t* bits)
+// Notes where each state's path began the leg, and starts the next one near zero.
+[[gnu::always_inline]] inline void end_leg(metrics& now, std::uint8_t* origins)
 {
-    constexpr std::size_t parts = 4;
-    const std::size_t length = count / parts;
-    std::uint8_t* const path = bits;
-    unsigned heads[parts] = {};
-    for (std::size_t offset = length; offset-- > 0;)
-#pragma GCC unroll 4
-        for (std::size_t part = 0; part < parts; ++part) {
-            path[part * length + offset] = heads[part];
-            heads[part] = state_before(heads[part], decisions[part * length + offset]);
-        }
-    for (std::size_t step = count; step-- > 0;)
-        if (step < parts * length && path[step] == state) {
-            state = heads[step / length];
-            step -= step % length;
-        } else {
-            path[step] = state;
-            state = state_before(state, decisions[step]);
-        }
+    const auto reference = static_cast<std::int16_t>(now[0] & -metric_unit);
 #pragma omp simd
-    for (std::size_t step = 0; step < count; ++step)
-        bits[step] = path[step] & 1;
-    return state;
+    for (std::int16_t state = 0; state < static_cast<std::int16_t>(states); ++state) {
+        origins[state] = static_cast<std::uint8_t>(now[state]);
+        now[state] = static_cast<std::int16_t>((now[state] & -metric_unit) - reference +
+                                               (state >> unshifted_bits));
+    }
+}
+
+// The first leg is the short one. Returns the best last state.
+BLINDCHAN_DISPATCH unsigned run_trellis(const std::int16_t* soft,
+                                        std::size_t count,
+                                        const metrics& start,
+                                        std::uint8_t* origins)
+{
+    metrics now = start;
+    metrics next;
+    end_leg(now, origins);
+    for (std::size_t i = 0; i < count % leg_steps; ++i, soft += 2) {
+        step(next, now, soft);
+        now = next;
+    }
+    end_leg(now, origins);
+    for (std::size_t leg = 0; leg < count / leg_steps; ++leg) {
+#pragma GCC unroll 2
+        for (std::size_t i = 0; i < leg_steps; i += 2, soft += 4) {
+            step(next, now, soft);
+            step(now, next, soft + 2);
+        }
+        end_leg(now, origins += states);
+    }
+    const metrics last = now;
+    return std::min_element(last.begin(), last.end()) - last.begin();
+}
+
+// Writes the bits of one leg that ends in `state`, and returns the state in which it began.
+unsigned
+trace_leg(const std::uint8_t* origins, std::size_t steps, unsigned state, std::uint8_t* bits)
+{
+    for (std::size_t i = 0; i < steps; ++i)
+        bits[i] = state >> (steps - 1 - i) & 1;
+    return origins[state] % metric_unit << unshifted_bits |
+           (state >> steps) % (1U << unshifted_bits);
 }
 
 } // namespace
@@ -98,36 +144,27 @@ unsigned convolve(const std::uint8_t* bits, std::size_t count, unsigned state, s
     return state % states;
 }
 
-viterbi_decoder::viterbi_decoder() : d_branches(states), d_metrics(states), d_next_metrics(states)
-{
-    for (unsigned state = 0; state < states / 2; ++state)
-        for (int i = 0; i < 2; ++i)
-            d_branches[i * states / 2 + state] = 255 * outputs[2 * state][i];
-}
-
 unsigned viterbi_decoder::decode(const float* ratios,
                                  std::size_t count,
                                  std::uint8_t* bits,
                                  std::optional<unsigned> first_state,
                                  std::optional<unsigned> last_state)
 {
-    // VOLK's variants agree only on an even number of steps, and some need the decisions cleared.
-    const std::size_t steps = count + count % 2;
-    d_soft.resize(std::max(d_soft.size(), 2 * steps));
-    d_decisions.resize(std::max(d_decisions.size(), steps));
-    std::fill(d_soft.data() + 2 * count, d_soft.data() + 2 * steps, 128);
-    std::memset(d_decisions.data(), 0, steps * sizeof(std::uint64_t));
+    const std::size_t legs = count / leg_steps;
+    const std::size_t first_steps = count % leg_steps;
+    d_soft.resize(std::max(d_soft.size(), 2 * count));
+    d_origins.resize(std::max(d_origins.size(), (legs + 1) * states));
     quantize(ratios, 2 * count, d_soft.data());
-    std::fill(d_metrics.begin(), d_metrics.end(), first_state ? ruled_out : 0);
-    d_metrics[first_state.value_or(0) % states] = 0;
-    volk_8u_x4_conv_k7_r2_8u(d_next_metrics.data(), d_metrics.data(), d_soft.data(),
-                             reinterpret_cast<std::uint8_t*>(d_decisions.data()), steps, 0,
-                             d_branches.data());
+    metrics start;
+    start.fill(first_state ? ruled_out * metric_unit : 0);
+    start[first_state.value_or(0) % states] = 0;
+    const unsigned best = run_trellis(d_soft.data(), count, start, d_origins.data());
 
-    unsigned state = std::min_element(d_metrics.begin(), d_metrics.end()) - d_metrics.begin();
-    if (steps > count)
-        state = state_before(state, d_decisions[count]);
-    return trace_back(d_decisions.data(), count, last_state.value_or(state) % states, bits);
+    unsigned state = last_state.value_or(best) % states;
+    for (std::size_t leg = legs; leg > 0; --leg)
+        state = trace_leg(&d_origins[leg * states], leg_steps, state,
+                          bits + first_steps + (leg - 1) * leg_steps);
+    return trace_leg(d_origins.data(), first_steps, state, bits);
 }
 
 } // namespace gr::blindchan

@@ -5,10 +5,9 @@
 
 #include <gnuradio/blindchan/api.h>
 
-#include <volk/volk_alloc.hh>
-
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace gr::blindchan {
 
@@ -18,14 +17,12 @@ constexpr std::size_t code_memory = 6;
 /*! Writes the outputs A and B of each bit, and returns the state after the last. */
 unsigned convolve(const std::uint8_t* bits, std::size_t count, unsigned state, std::uint8_t* pairs);
 
-/*! Maximum-likelihood decoding, on VOLK's trellis kernel. */
+/*! Maximum-likelihood decoding. VOLK's trellis is slower (measurements/vector_loops.sh). */
 class BLINDCHAN_API viterbi_decoder {
 public:
-    viterbi_decoder();
-
     /*!
      * \param ratios log(P(1) / P(0)) of A and B for each of `count` bits; 0 where punctured. Their
-     *        scale counts, since they are clipped at about 13
+     *        scale counts, since they are clipped at about 10
      * \param first_state, last_state the encoder's before and after these bits, where known
      * \return the state before the first bit
      */
@@ -36,11 +33,8 @@ public:
                     std::optional<unsigned> last_state = {});
 
 private:
-    volk::vector<std::uint8_t> d_branches;
-    volk::vector<std::uint8_t> d_metrics;
-    volk::vector<std::uint8_t> d_next_metrics;
-    volk::vector<std::uint8_t> d_soft;
-    volk::vector<std::uint64_t> d_decisions; // for each step, a bit for each state
+    std::vector<std::int16_t> d_soft;
+    std::vector<std::uint8_t> d_origins; // [leg of a few steps, state]
 };
 
 } // namespace gr::blindchan
