@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/estimators/alphabet_search.h"
 
+#include "kernels/core/lanes.h"
 #include "kernels/equalizer/subcarrier_predictor.h"
 #include "kernels/equalizer/tap_model.h"
 #include "kernels/estimators/subcarrier_gains.h"
 
 #include <algorithm>
-#include <array>
-
 #include <cfloat>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -38,10 +38,53 @@ struct path {
 
 // For each path of a beam, the gain that it expects next, and what it has cost.
 struct forecasts {
-    float real[beam_width] = {};
-    float imag[beam_width] = {};
-    float cost[beam_width] = {};
+    float real[beam_width];
+    float imag[beam_width];
+    float cost[beam_width];
 };
+
+// `recent` is [path, rx, subcarriers back]. A gain that is expected off the subcarrier's direction
+// adds to the cost. Paths that the beam lacks cost FLT_MAX.
+BLINDCHAN_DISPATCH void forecast(forecasts& ahead,
+                                 const std::vector<path>& beam,
+                                 const gr_complex* recent,
+                                 const prediction& guess,
+                                 const complex_vector& direction)
+{
+    const std::size_t paths = beam.size();
+    const std::size_t rx = direction.size();
+    const float precision = 1 / guess.variance;
+    float power[beam_width];
+#pragma omp simd
+    for (std::size_t i = 0; i < beam_width; ++i) {
+        ahead.real[i] = ahead.imag[i] = power[i] = 0;
+        ahead.cost[i] = FLT_MAX;
+    }
+    for (std::size_t antenna = 0; antenna < rx; ++antenna) {
+        const float along_real = direction[antenna].real();
+        const float along_imag = direction[antenna].imag();
+        for (std::size_t i = 0; i < paths; ++i) {
+            const gr_complex* gains = recent + (i * rx + antenna) * memory;
+            lanes direct = {};
+            lanes crossed = {};
+            for (int back = 0; back < memory; back += lane_width) {
+                const lanes weights = LANES_AT(guess.weights.data() + back);
+                direct += LANES_AT(gains + back) * weights;
+                crossed += LANES_AT(gains + back) * (SWAPPED(weights) * minus_plus);
+            }
+            lanes sums = minus_plus < 0 ? direct + SWAPPED(direct) : crossed + SWAPPED(crossed);
+            sums += SHUFFLED(sums, 2, 3, 0, 1, 6, 7, 4, 5);
+            sums += SHUFFLED(sums, 4, 5, 6, 7, 0, 1, 2, 3);
+            ahead.real[i] += sums[0] * along_real + sums[1] * along_imag;
+            ahead.imag[i] += sums[1] * along_real - sums[0] * along_imag;
+            power[i] += sums[0] * sums[0] + sums[1] * sums[1];
+        }
+    }
+    for (std::size_t i = 0; i < paths; ++i) {
+        const float along = ahead.real[i] * ahead.real[i] + ahead.imag[i] * ahead.imag[i];
+        ahead.cost[i] = beam[i].cost - beam[0].cost + (power[i] - along) * precision;
+    }
+}
 
 // Writes [option, path], then a row for passing. Returns the least; what is not finite is FLT_MAX.
 BLINDCHAN_DISPATCH float price(float* costs,
@@ -65,47 +108,57 @@ BLINDCHAN_DISPATCH float price(float* costs,
             least[i] = costs[i] < least[i] ? costs[i] : least[i];
         }
     }
-    return *std::min_element(least, least + beam_width);
+    float lowest = FLT_MAX;
+#pragma omp simd reduction(min : lowest)
+    for (const float cost : least)
+        lowest = cost < lowest ? cost : lowest;
+    return lowest;
 }
 
-// The places of the lowest costs that are not hopeless, the least first. A histogram rules out
-// most, with no branch to mispredict.
+// The bar that as many costs as possible pass, up to the beam's width. It bisects, since counting
+// vectorizes and sorting does not. Only ties make more pass.
+BLINDCHAN_DISPATCH float bar_for_beam(const std::vector<float>& costs, float least)
+{
+    constexpr int halvings = 20; // to a float's precision
+    const float* values = costs.data();
+    const std::size_t count = costs.size();
+    float narrow = 0;
+    float wide = hopeless;
+    float tried = hopeless;
+    for (int round = 0; round <= halvings; ++round) {
+        unsigned passed = 0;
+#pragma omp simd reduction(+ : passed)
+        for (std::size_t i = 0; i < count; ++i)
+            passed += static_cast<unsigned>(values[i] - least <= tried);
+        if (passed == beam_width || (passed < beam_width && round == 0))
+            return tried;
+        narrow = passed < beam_width ? tried : narrow;
+        wide = passed < beam_width ? wide : tried;
+        tried = (narrow + wide) / 2;
+    }
+    return wide;
+}
+
+// The places of the lowest costs that are not hopeless, the least first.
 void select_cheapest(std::vector<int>& places, const std::vector<float>& costs, float least)
 {
     if (least == FLT_MAX)
         return places.assign(1, 0);
+    const float bar = bar_for_beam(costs, least);
     places.resize(costs.size());
     std::size_t count = 0;
     for (std::size_t place = 0; place < costs.size(); ++place) {
         places[count] = static_cast<int>(place);
-        count += static_cast<std::size_t>(costs[place] - least <= hopeless);
-    }
-    if (count > beam_width) {
-        const auto class_of = [&](int place) {
-            return static_cast<int>(2 * (costs[place] - least));
-        };
-        std::array<std::size_t, 2 * static_cast<int>(hopeless) + 1> histogram{};
-        for (std::size_t i = 0; i < count; ++i)
-            ++histogram[class_of(places[i])];
-        int last_class = 0;
-        for (std::size_t within = histogram[0]; within < beam_width;)
-            within += histogram[++last_class];
-        std::size_t kept = 0;
-        for (std::size_t i = 0; i < count; ++i) {
-            places[kept] = places[i];
-            kept += static_cast<std::size_t>(class_of(places[i]) <= last_class);
-        }
-        count = kept;
+        count += static_cast<std::size_t>(costs[place] - least <= bar);
     }
     places.resize(count);
-    const auto cheaper = [&](int a, int b) { return costs[a] < costs[b]; };
-    if (count > beam_width + 4) {
-        std::nth_element(places.begin(), places.begin() + beam_width, places.end(), cheaper);
+    if (count > beam_width) {
+        std::nth_element(places.begin(), places.begin() + beam_width, places.end(),
+                         [&](int a, int b) { return costs[a] < costs[b]; });
         places.resize(beam_width);
     }
-    for (; places.size() > beam_width; places.pop_back())
-        *std::max_element(places.begin(), places.end(), cheaper) = places.back();
-    std::iter_swap(places.begin(), std::min_element(places.begin(), places.end(), cheaper));
+    std::iter_swap(places.begin(), std::find_if(places.begin(), places.end(),
+                                                [&](int place) { return costs[place] == least; }));
 }
 
 // A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
@@ -152,7 +205,9 @@ public:
         subcarrier_predictor predictor(prior);
         const float tap_power = d_power / static_cast<float>(d_rx) + FLT_MIN;
         d_cost = 0;
-        std::vector<std::vector<path>> beams;
+        std::vector<path> beams; // [subcarrier, path], with no room for paths that were not kept
+        std::vector<std::size_t> firsts;
+        beams.reserve(d_subcarriers.size() * beam_width);
         std::vector<path> beam = {{0, 0, 0}};
         complex_vector updated;
         complex_vector recent(d_rx * memory); // [path, rx, subcarriers back]
@@ -160,11 +215,12 @@ public:
             prediction guess =
                 predictor.next(d_subcarriers[index].bin, d_variance[index] / tap_power);
             guess.variance *= tap_power;
-            beam = extend(beam, recent, index, guess);
+            extend(beam, recent, index, guess);
             d_cost += beam[0].cost + d_rx * std::log(guess.variance);
             remember(updated, beam, recent, d_subcarriers[index].direction);
             recent.swap(updated);
-            beams.push_back(beam);
+            firsts.push_back(beams.size());
+            beams.insert(beams.end(), beam.begin(), beam.end());
         }
 
         const int bins = d_format.block_len();
@@ -172,7 +228,7 @@ public:
         int chosen = 0;
         for (std::size_t index = d_subcarriers.size(); index-- > 0;) {
             const subcarrier_gains& subcarrier = d_subcarriers[index];
-            const path& step = beams[index][chosen];
+            const path& step = beams[firsts[index] + chosen];
             for (int antenna = 0; antenna < d_rx; ++antenna)
                 result.response[antenna * bins + subcarrier.bin] =
                     step.gain * subcarrier.direction[antenna];
@@ -229,47 +285,30 @@ private:
         return options;
     }
 
-    std::vector<path> extend(const std::vector<path>& beam,
-                             const complex_vector& recent,
-                             std::size_t index,
-                             const prediction& guess)
+    void extend(std::vector<path>& beam,
+                const complex_vector& recent,
+                std::size_t index,
+                const prediction& guess)
     {
         const std::vector<option>& options = d_options[index];
-        const complex_vector& direction = d_subcarriers[index].direction;
         const float precision = 1 / guess.variance;
         forecasts ahead;
-        for (std::size_t parent = 0; parent < beam.size(); ++parent) {
-            gr_complex along = 0;
-            float expected_power = 0;
-            for (int antenna = 0; antenna < d_rx; ++antenna) {
-                const gr_complex expected = correlate(&recent[(parent * d_rx + antenna) * memory],
-                                                      guess.weights.data(), memory);
-                along += expected * std::conj(direction[antenna]);
-                expected_power += std::norm(expected);
-            }
-            ahead.real[parent] = along.real();
-            ahead.imag[parent] = along.imag();
-            ahead.cost[parent] =
-                beam[parent].cost - beam[0].cost + (expected_power - std::norm(along)) * precision;
-        }
-        std::fill(ahead.cost + beam.size(), ahead.cost + beam_width, FLT_MAX);
+        forecast(ahead, beam, recent.data(), guess, d_subcarriers[index].direction);
 
         // The last row of costs passes over the subcarrier, which the first must not.
         d_costs.resize((options.size() + 1) * beam_width);
         const float least =
             price(d_costs.data(), ahead, options, precision, index > 0 ? outlier : FLT_MAX);
         select_cheapest(d_cheapest, d_costs, least);
-        std::vector<path> longer(d_cheapest.size());
-        std::transform(d_cheapest.begin(), d_cheapest.end(), longer.begin(),
-                       [&](std::size_t entry) {
-                           const std::size_t choice = entry / beam_width;
-                           const int parent = static_cast<int>(entry % beam_width);
-                           return path{d_costs[entry], parent,
-                                       choice < options.size()
-                                           ? options[choice].gain
-                                           : gr_complex(ahead.real[parent], ahead.imag[parent])};
-                       });
-        return longer;
+        beam.resize(d_cheapest.size());
+        std::transform(d_cheapest.begin(), d_cheapest.end(), beam.begin(), [&](std::size_t entry) {
+            const std::size_t choice = entry / beam_width;
+            const int parent = static_cast<int>(entry % beam_width);
+            return path{d_costs[entry], parent,
+                        choice < options.size()
+                            ? options[choice].gain
+                            : gr_complex(ahead.real[parent], ahead.imag[parent])};
+        });
     }
 
     void remember(complex_vector& updated,
@@ -282,8 +321,8 @@ private:
             for (int antenna = 0; antenna < d_rx; ++antenna) {
                 gr_complex* row = &updated[(index * d_rx + antenna) * memory];
                 row[0] = beam[index].gain * direction[antenna];
-                std::copy_n(&recent[(beam[index].parent * d_rx + antenna) * memory], memory - 1,
-                            row + 1);
+                std::memcpy(row + 1, &recent[(beam[index].parent * d_rx + antenna) * memory],
+                            (memory - 1) * sizeof(gr_complex));
             }
     }
 
