@@ -11,7 +11,7 @@ namespace gr::blindchan::buffering {
 constexpr int against_pauses = 1 << 20;
 constexpr int between_blocks = 1 << 17;
 /*! The most items for one call, so that upstream gets room back and getters get their turn. */
-constexpr int most_per_call = 1 << 15;
+constexpr int most_per_call = 1 << 17;
 
 /*!
  * Sizes the buffers on both sides of a block, which must neither have a fixed rate nor let the

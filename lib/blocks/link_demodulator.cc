@@ -174,9 +174,8 @@ private:
     void on_checkpoint() override
     {
         d_tags.forget_stranded(d_kernel.timing());
-        const link_status now = d_kernel.status();
-        if (is_status_due(now.stage == "locked", d_kernel.samples() / d_block_samples))
-            publish(now.to_pmt());
+        if (is_status_due(d_kernel.is_locked(), d_kernel.samples() / d_block_samples))
+            publish(d_kernel.status().to_pmt());
     }
 
     sample_receiver d_kernel;

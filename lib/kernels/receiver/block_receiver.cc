@@ -476,14 +476,20 @@ void block_receiver::set_zero_forcing(bool zero_forcing)
         d_tracker.start(d_tracker.state());
 }
 
+bool block_receiver::is_locked() const
+{
+    return d_refusal.empty() && d_failure.empty() &&
+           (!d_tracker.is_running() ||
+            (d_tracker.is_locked() &&
+             (d_state != receiver_state::reacquiring || d_settings.causal)));
+}
+
 equalizer_status block_receiver::status() const
 {
     equalizer_status status;
-    const bool has_slipped =
-        d_failure.empty() && d_tracker.is_running() &&
-        (!d_tracker.is_locked() || (d_state == receiver_state::reacquiring && !d_settings.causal));
-    status.failure = !d_refusal.empty() ? d_refusal : has_slipped ? lost_lock : d_failure;
-    status.locked = status.failure.empty();
+    status.locked = is_locked();
+    if (!status.locked)
+        status.failure = !d_refusal.empty() ? d_refusal : d_failure.empty() ? lost_lock : d_failure;
     status.snr_db = d_tracker.is_running() ? snr_db_of(d_tracker.state()) : d_last_snr_db;
     status.snr_db = std::isfinite(status.snr_db) ? status.snr_db : 0;
     status.state = name_of(d_state);

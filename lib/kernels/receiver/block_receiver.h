@@ -52,6 +52,7 @@ public:
     {
         return std::min(d_most_held, d_estimator ? d_estimator->window() : d_most_held);
     }
+    bool is_locked() const;
     equalizer_status status() const;
     /*! Of the blocks since the last finish(), or of those before it until more come. */
     burst_status burst() const;

@@ -131,6 +131,11 @@ bool sample_receiver::is_tracking() const
     return d_equalizer->state() == receiver_state::tracking;
 }
 
+bool sample_receiver::is_locked() const
+{
+    return (d_first_sample || d_ended_in_lock) && d_equalizer->is_locked();
+}
+
 sync_status sample_receiver::timing_status() const
 {
     sync_status timing = d_synchronizer.status();

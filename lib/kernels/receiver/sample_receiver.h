@@ -82,6 +82,8 @@ public:
     const block_format& format() const;
     /*! Whether blocks pass straight through the equalizer, with a lock. */
     bool is_tracking() const;
+    /*! Whether status() has the stage "locked", for far less work. */
+    bool is_locked() const;
     link_status status() const;
     std::optional<channel_estimate> channel() const;
     /*! The latest, with the one in progress. */
