@@ -5,7 +5,7 @@
     accuracy.py record after.json --against before.json --only link bursts
 
 It measures whichever gr_blindchan is on the path, so one copy serves for two checkouts. A figure is
-a loss in dB on each of a few seeds. It is worse if its mean or its median rose by over 0.2 dB, and
+a loss in dB on each of a few seeds. It is worse if its mean or its median rose by over 0.1 dB, and
 the comparison then names the seeds and exits with 1. Speed is shown and not judged.
 """
 
@@ -34,7 +34,7 @@ from support.known_receiver import link_mer_db
 from support.signals import mer_db
 from support.sync_cases import WAVEFORMS, Link
 
-TOLERANCE_DB = 0.2
+TOLERANCE_DB = 0.1
 CASES = Path(__file__).resolve().parents[2] / "shared/recordings/cases.json"
 
 Figures = Iterator[tuple[str, list[float]]]
