@@ -142,8 +142,17 @@ private:
             d_decoder->on_equalized();
     }
 
+    bool is_decoder() const override { return d_decoder.has_value(); }
+
+    void on_rest() override
+    {
+        if (d_decoder)
+            d_decoder->on_burst_end();
+    }
+
     void on_packet(const std::uint8_t* body, std::size_t length) override
     {
+        d_kernel.note_success();
         emit_tag(emitted(), packet_tag::key(), pmt::init_u8vector(length, body));
     }
 

@@ -66,6 +66,7 @@ public:
                         {"quick_messages", pmt::from_uint64(now.quick_messages)},
                         {"bytes", pmt::from_uint64(now.bytes)},
                         {"damaged", pmt::from_uint64(now.damaged)},
+                        {"throttled", pmt::from_bool(now.throttled)},
                         {"tones", list_of_interferers(timing.tones)},
                         {"neighbours", list_of_interferers(timing.neighbours)},
                         {"failure", pmt::intern(now.failure)}});

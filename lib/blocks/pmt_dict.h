@@ -8,11 +8,17 @@
 
 namespace gr::blindchan {
 
+/*! pmt::dict_add() for a key that is not there yet, with no search for it. */
+inline pmt::pmt_t with_new_key(const pmt::pmt_t& dict, const char* key, const pmt::pmt_t& value)
+{
+    return pmt::acons(pmt::intern(key), value, dict);
+}
+
 inline pmt::pmt_t dict_of(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
 {
     pmt::pmt_t dict = pmt::make_dict();
     for (const auto& [key, value] : entries)
-        dict = pmt::dict_add(dict, pmt::intern(key), value);
+        dict = with_new_key(dict, key, value);
     return dict;
 }
 

@@ -37,10 +37,7 @@ struct dict_writer {
     {
         add(key, list_of_interferers(found));
     }
-    void add(const char* key, const pmt::pmt_t& value)
-    {
-        dict = pmt::dict_add(dict, pmt::intern(key), value);
-    }
+    void add(const char* key, const pmt::pmt_t& value) { dict = with_new_key(dict, key, value); }
 
     pmt::pmt_t& dict;
 };

@@ -1,4 +1,4 @@
-"""Acquisition that keeps failing is tried ever more rarely, and the status says so."""
+"""Acquisition or decoding that keeps failing is tried ever more rarely, and the status says so."""
 
 import numpy as np
 import pmt
@@ -7,6 +7,7 @@ import pytest
 import gr_blindchan as bc
 from support import signals
 from support.flowgraph import data_of, make_tag, run_chain
+from support.messages import bursts_of, run_receiver
 from support.packets import sample_file
 from support.streams import run_stream
 
@@ -57,6 +58,120 @@ def test_data_that_follow_are_still_found():
     assert not block.status()["throttled"]
 
 
+CODED = bc.load_waveform("ofdm", code="1/2")
+SKIPPED = "this burst was not tried"
+
+
+def on_air(rng, bursts, gap=800):
+    """Each at unit power, but for its own factor."""
+    padded = [np.pad(np.ravel(burst), (gap, 0)) for burst in [*bursts, []]]
+    heard = np.convolve(np.concatenate(padded), [1, 0.3j])
+    return (heard + 0.05 * signals.gaussian(rng, len(heard))).astype(np.complex64)
+
+
+def at_unit_power(samples):
+    return np.ravel(samples) / np.sqrt(np.mean(abs(samples[samples != 0]) ** 2))
+
+
+def junk(rng, blocks, fmt=FORMAT):
+    symbols = signals.gaussian(rng, blocks, fmt.data_len)
+    return at_unit_power(signals.modulate(rng, fmt, symbols))
+
+
+def good(rng, blocks, fmt=FORMAT):
+    return at_unit_power(signals.modulate(rng, fmt, signals.random_symbols(rng, fmt, blocks)))
+
+
+def demodulated(samples):
+    block = bc.link_demodulator(FORMAT)
+    (sink,) = run_chain(samples, block)
+    assert len(data_of(sink)) == sum(each["blocks"] for each in block.bursts()) * FORMAT.data_len
+    return block.bursts(), block.status()
+
+
+def test_short_bursts_that_keep_failing_are_skipped_and_say_why():
+    rng = np.random.default_rng(3)
+    bursts, status = demodulated(on_air(rng, [junk(rng, 24) for _ in range(400)]))
+    skipped = [burst["failure"] for burst in bursts if SKIPPED in burst["failure"]]
+    assert len(bursts) >= 400 and 280 < len(skipped) < len(bursts) - 64
+    assert all("do not fit the constellation" in failure for failure in skipped)
+    assert status["throttled"] and not any(burst["locked"] for burst in bursts)
+
+
+@pytest.mark.parametrize(("gain", "blocks"), [(2.5, 24), (1, 100), (1, 600)])
+def test_a_burst_that_stands_out_from_them_is_tried_at_once(gain, blocks):
+    rng = np.random.default_rng(4)
+    sent = [*(junk(rng, 24) for _ in range(150)), gain * good(rng, blocks)]
+    bursts, _ = demodulated(on_air(rng, sent))
+    assert SKIPPED in bursts[-2]["failure"] and bursts[-1]["locked"]
+
+
+def test_bursts_like_them_are_found_again_and_end_the_throttling():
+    rng = np.random.default_rng(5)
+    sent = [*(junk(rng, 24) for _ in range(100)), *(good(rng, 24) for _ in range(200))]
+    bursts, status = demodulated(on_air(rng, sent))
+    assert all(burst["locked"] for burst in bursts[-70:]) and not status["throttled"]
+
+
+@pytest.mark.parametrize(("count", "every", "gap"), [(200, 20, 800), (80, 81, 1500 * 80)])
+def test_no_burst_is_skipped_while_some_lock_or_there_is_time(count, every, gap):
+    rng = np.random.default_rng(6)
+    sent = [(junk if (number + 1) % every else good)(rng, 24) for number in range(count)]
+    bursts, status = demodulated(on_air(rng, sent, gap))
+    assert len(bursts) >= count and not any(SKIPPED in burst["failure"] for burst in bursts)
+    assert not status["throttled"]
+
+
+def received_bytes(samples, chunk=None):
+    block = bc.receiver(CODED)
+    return run_stream(samples, block, chunk=chunk)[0].tobytes(), block.status()
+
+
+def test_a_lock_with_no_packet_throttles_the_decoder():
+    rng = np.random.default_rng(7)
+    got, status = received_bytes(on_air(rng, [good(rng, 20_000, CODED.format)]))
+    assert (got, status["throttled"], status["stage"]) == (b"", True, "packets")
+
+
+def test_a_resting_decoder_finds_the_packets_that_follow_with_no_gap():
+    rng, data = np.random.default_rng(8), sample_file(200_000)
+    sent = at_unit_power(run_stream(data, bc.transmitter(CODED))[0])
+    samples = on_air(rng, [np.append(good(rng, 18_000, CODED.format), sent)])
+    got, status = received_bytes(samples)
+    # It rests for 20,480 blocks at most, which hold 6.5 bytes each.
+    assert len(data) - 135_000 < len(got) < len(data) and data.endswith(got)
+    assert not status["throttled"] and received_bytes(samples, 777)[0] == got
+
+
+def test_a_resting_decoder_loses_nothing_of_a_signal_that_locks():
+    rng, data = np.random.default_rng(9), sample_file(5000)
+    sent = at_unit_power(run_stream(data, bc.transmitter(CODED))[0])
+    assert received_bytes(on_air(rng, [junk(rng, 20_000, CODED.format), sent]))[0] == data
+
+
+def test_messages_arrive_among_bursts_that_throttle_the_receiver():
+    rng = np.random.default_rng(10)
+    messages = [rng.bytes(150) for _ in range(5)]
+    sent = []
+    for burst in bursts_of(CODED, messages):
+        blocks = len(burst) // CODED.format.total_len
+        sent += [*(junk(rng, blocks, CODED.format) for _ in range(40)), at_unit_power(burst)]
+    block = bc.message_receiver(CODED)
+    assert [message for message, _ in run_receiver(block, on_air(rng, sent))] == messages
+    assert block.status()["throttled"]
+
+
+def test_messages_after_a_rest_have_their_place():
+    rng = np.random.default_rng(11)
+    messages = [rng.bytes(500) for _ in range(300)]
+    bursts = [at_unit_power(burst) for burst in bursts_of(CODED, messages, gap=0)]
+    sent = [good(rng, 18_000, CODED.format), *bursts]
+    starts = dict(zip(messages, 800 + np.cumsum([len(each) for each in sent]), strict=False))
+    got = run_receiver(bc.message_receiver(CODED), on_air(rng, [np.concatenate(sent)]))
+    assert 30 < len(got) < 300 and [message for message, _ in got] == messages[-len(got) :]
+    assert all(abs(facts["first_sample"] - starts[message]) < 16 for message, facts in got)
+
+
 @pytest.mark.parametrize("chunk", [333, None])
 @pytest.mark.parametrize(
     ("junk_blocks", "locks", "arrives"),
@@ -66,9 +181,9 @@ def test_the_decoder_rests_only_while_it_has_no_lock_and_no_packet(
     junk_blocks, locks, arrives, chunk
 ):
     data = sample_file(50_000)
-    junk = undecodable(np.random.default_rng(2), junk_blocks).ravel()
-    symbols = np.append(junk, run_stream(data, bc.packet_encoder(FORMAT))[0]).astype(np.complex64)
-    states = [(0, False), (len(junk), True)][: 1 + locks]
+    first = undecodable(np.random.default_rng(2), junk_blocks).ravel()
+    symbols = np.append(first, run_stream(data, bc.packet_encoder(FORMAT))[0]).astype(np.complex64)
+    states = [(0, False), (len(first), True)][: 1 + locks]
     tags = [
         make_tag(offset, "blindchan_data", pmt.to_pmt({"data": is_data}))
         for offset, is_data in states

@@ -43,7 +43,7 @@ struct equalizer_status {
     std::string constellation{}; //!< the one in use
     /*! Subcarriers whose phase ambiguity may differ from that of the others. */
     std::vector<int> doubtful_subcarriers{};
-    bool throttled = false; //!< acquisition keeps failing, and is tried on only some windows
+    bool throttled = false; //!< acquisition or decoding keeps failing, and is seldom tried
     /*! Locks that followed a break with no block to link them, so the ambiguity may have changed.
      */
     std::uint64_t reacquisitions = 0;

@@ -4,6 +4,7 @@
 #include <gnuradio/blindchan/make_estimator.h>
 
 #include <cmath>
+#include <utility>
 
 namespace gr::blindchan::messages {
 namespace {
@@ -42,8 +43,10 @@ burst_receiver::burst_receiver(const block_format& format,
 message_status burst_receiver::status() const
 {
     message_status now = d_status;
+    const link_status link = d_receiver.status();
+    now.throttled = link.symbols.throttled;
     if (now.locks == 0 && now.messages == 0)
-        now.failure = d_receiver.status().failure;
+        now.failure = link.failure;
     return now;
 }
 
@@ -52,6 +55,7 @@ void burst_receiver::on_burst_start(const sync_status& /*timing*/)
     d_positions.clear();
     d_first_block = d_receiver.blocks();
     d_lock_blocks = 0;
+    d_read_blocks = 0;
     d_handed_over = d_quick_reader ? std::nullopt : std::optional<std::int64_t>(0);
     if (d_quick_reader)
         d_quick_reader->begin_lock();
@@ -117,7 +121,23 @@ void burst_receiver::on_noise(const std::vector<float>& variances)
 
 void burst_receiver::on_symbols(const antenna_samples& streams, std::size_t blocks)
 {
+    if (!d_receiver.may_decode(blocks))
+        return pass_over(blocks);
     d_reader.push(streams[0], blocks);
+    d_read_blocks += blocks;
+}
+
+void burst_receiver::on_rest()
+{
+    d_reader.finish();
+    pass_over(std::exchange(d_read_blocks, 0));
+}
+
+// The reader, which is empty, begins so many blocks later.
+void burst_receiver::pass_over(std::size_t blocks)
+{
+    d_first_block += blocks;
+    d_handed_over = d_handed_over.value_or(0) + static_cast<std::int64_t>(blocks);
 }
 
 void burst_receiver::on_burst_end(const burst_status& /*burst*/)
@@ -130,6 +150,7 @@ void burst_receiver::on_burst_end(const burst_status& /*burst*/)
 
 void burst_receiver::on_message(const found_message& found)
 {
+    d_receiver.note_success();
     publish(found, d_handed_over.value_or(0) + found.alignment.first_block,
             d_receiver.status().symbols.snr_db);
 }
@@ -156,6 +177,7 @@ std::optional<equalized_blocks> burst_receiver::equalize_again(const known_symbo
 
 void burst_receiver::on_damaged()
 {
+    d_receiver.note_success();
     d_has_header = true;
     d_status.failure = "a message failed its check; raise the SNR, or send with a stronger code";
     ++d_status.damaged;

@@ -24,6 +24,7 @@ struct message_status {
     std::uint64_t quick_messages = 0; //!< those that needed no full acquisition
     std::uint64_t bytes = 0;
     std::uint64_t damaged = 0; //!< headers whose payload failed its check
+    bool throttled = false;    //!< what keeps failing gets only the quick reader, most of the time
     std::string failure;       //!< why the latest lock gave no message, as "cause; remedy"
 };
 
@@ -59,11 +60,14 @@ private:
     void on_noise(const std::vector<float>& variances) override;
     void on_symbols(const antenna_samples& streams, std::size_t blocks) override;
     void on_burst_end(const burst_status& burst) override;
+    bool is_decoder() const override { return true; }
+    void on_rest() override;
     void on_message(const found_message& found) override;
     void on_damaged() override;
     std::optional<equalized_blocks> equalize_again(const known_symbols& known,
                                                    std::size_t blocks) override;
 
+    void pass_over(std::size_t blocks);
     void hand_over(const quick_reader& quick);
     void publish(const found_message& found, std::int64_t first_block, double snr_db);
     double sample_of(std::int64_t block) const;
@@ -80,6 +84,7 @@ private:
     std::int64_t d_lock_blocks = 0;
     std::optional<std::int64_t> d_handed_over; // the block of this lock that is d_reader's first
     std::uint64_t d_first_block = 0;           // the same, in the receiver's count
+    std::size_t d_read_blocks = 0;             // that d_reader was given since then
     bool d_has_header = false;                 // in this lock
     message_status d_status;
 };

@@ -13,6 +13,7 @@ constexpr std::uint64_t blocks_per_cfo = 512;
 // A refitted sample costs about twice what a received one does. So while no packet passes, this
 // share of the input keeps the receiver within half its usual speed.
 constexpr double refitted_share = 0.5;
+constexpr double throttled_share = refitted_share / 8;
 // What may be spent at once, in blocks: enough for a cold start on the longest packets. A few
 // refits seldom give a packet, so after it has run out, a quarter of it must build up.
 constexpr double most_allowance = 32768;
@@ -36,7 +37,7 @@ feedback_decoder::feedback_decoder(const block_format& format,
 
 void feedback_decoder::on_burst_start()
 {
-    d_first_block = d_receiver.blocks();
+    d_first_block = d_next_block = d_receiver.blocks();
     d_fits_code = false;
 }
 
@@ -47,7 +48,11 @@ void feedback_decoder::on_noise(const std::vector<float>& variances)
 
 void feedback_decoder::on_symbols(const gr_complex* symbols, std::size_t blocks)
 {
-    d_reader.hold(symbols, blocks);
+    d_next_block += blocks;
+    if (d_receiver.may_decode(blocks))
+        d_reader.hold(symbols, blocks);
+    else
+        d_first_block = d_next_block;
 }
 
 void feedback_decoder::on_equalized()
@@ -62,6 +67,7 @@ void feedback_decoder::on_equalized()
 void feedback_decoder::on_burst_end()
 {
     d_reader.flush(d_output);
+    d_first_block = d_next_block;
 }
 
 void feedback_decoder::try_another_cfo()
@@ -96,7 +102,8 @@ bool feedback_decoder::can_afford_refits()
     const double position = d_receiver.timing().position();
     const double blocks =
         (position - std::exchange(d_allowed_until, position)) / d_receiver.format().total_len();
-    d_allowance = std::min(d_allowance + refitted_share * blocks, most_allowance);
+    const double share = d_receiver.is_throttled() ? throttled_share : refitted_share;
+    d_allowance = std::min(d_allowance + share * blocks, most_allowance);
     d_is_saving = d_allowance < (d_is_saving ? useful_allowance : 0);
     return !d_is_saving;
 }

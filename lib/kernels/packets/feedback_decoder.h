@@ -26,6 +26,7 @@ public:
     void on_noise(const std::vector<float>& variances);
     void on_symbols(const gr_complex* symbols, std::size_t blocks);
     void on_equalized();
+    /*! Also before a rest. */
     void on_burst_end();
 
 private:
@@ -46,11 +47,12 @@ private:
     packet_listener& d_output;
     coded_reader d_reader;
     bool d_shrunk;
-    std::uint64_t d_first_block = 0; // of the burst, in the receiver's output
-    bool d_fits_code = false;        // in this burst
-    std::size_t d_tried_cfos = 0;    // since a packet passed
-    double d_allowance;              // blocks that may still be refitted
-    double d_allowed_until = 0;      // the input sample up to which that has accrued
+    std::uint64_t d_first_block = 0; // of the burst, or after a rest, in the receiver's output
+    std::uint64_t d_next_block = 0;
+    bool d_fits_code = false;     // in this burst
+    std::size_t d_tried_cfos = 0; // since a packet passed
+    double d_allowance;           // blocks that may still be refitted
+    double d_allowed_until = 0;   // the input sample up to which that has accrued
     bool d_is_saving = false;
 };
 

@@ -276,6 +276,19 @@ void block_receiver::finish(listener& output)
     fire(event::timing_lost);
 }
 
+std::size_t block_receiver::untried_blocks() const
+{
+    const bool is_untried = d_state == receiver_state::acquiring && d_progress.released == 0 &&
+                            !d_settings.causal && !d_tracker.is_running();
+    return is_untried ? d_held.size() : 0;
+}
+
+void block_receiver::skip(std::string failure, listener& output)
+{
+    resolve(nullptr, false, true, output);
+    d_failure = std::move(failure);
+}
+
 bool block_receiver::skips_window()
 {
     const int doublings = std::min(d_progress.failures - unthrottled_failures + 1, most_doublings);

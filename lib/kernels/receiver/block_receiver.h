@@ -35,6 +35,11 @@ public:
     /*! Until finish(), nothing counts as a lock, for this "cause; remedy". Empty lifts that. */
     void refuse(std::string failure) { d_refusal = std::move(failure); }
 
+    /*! All of this burst's blocks, if they still wait for its first acquisition; else none. */
+    std::size_t untried_blocks() const;
+    /*! Puts those out as zeros, for this "cause; remedy". */
+    void skip(std::string failure, listener& output);
+
     /*! A decoder's feedback: see sample_receiver. */
     void remember(std::size_t blocks) { d_remembered = blocks; }
     void forget_before(std::uint64_t block);

@@ -21,6 +21,9 @@ constexpr double silent_db = -200;
 constexpr std::size_t kept_bursts = 10000;
 constexpr std::size_t recent_samples = 10000;
 
+constexpr const char* nothing_decodes =
+    "nothing in them decodes; use the transmitter's waveform and code, or raise the SNR";
+
 } // namespace
 
 sample_receiver::sample_receiver(const block_format& format,
@@ -98,7 +101,55 @@ void sample_receiver::doubt()
 
 void sample_receiver::vouch()
 {
+    note_success();
     d_equalizer->vouch(d_output);
+}
+
+void sample_receiver::keep_timing()
+{
+    note_success();
+    d_promising_until = d_blocks;
+}
+
+void sample_receiver::note_success()
+{
+    d_throttle.succeed();
+    d_tried_blocks = 0;
+}
+
+double sample_receiver::blocks_passed() const
+{
+    return d_synchronizer.position() / format().total_len();
+}
+
+bool sample_receiver::begin_try(std::size_t burst_blocks)
+{
+    const throttle::signal seen{d_synchronizer.status().level_db, burst_blocks,
+                                d_equalizer->is_locked()};
+    d_effort = d_throttle.admits(seen, blocks_passed()) ? effort::trying : effort::resting;
+    d_tried_blocks = 0;
+    return d_effort == effort::trying;
+}
+
+bool sample_receiver::may_decode(std::size_t blocks)
+{
+    if (d_effort == effort::skipping_burst || (d_effort == effort::resting && !begin_try(0)))
+        return false;
+    d_tried_blocks += blocks;
+    d_throttle.charge_decoding(blocks);
+    return true;
+}
+
+// A burst that is shorter than a window is acquired at its end, when its length is known.
+void sample_receiver::skip_if_throttled()
+{
+    const std::size_t blocks = d_equalizer->untried_blocks();
+    if (blocks == 0 || begin_try(blocks))
+        return;
+    d_effort = effort::skipping_burst;
+    d_equalizer->skip("this burst was not tried, since those like it keep failing: " +
+                          (d_last_failure.empty() ? nothing_decodes : d_last_failure),
+                      d_output);
 }
 
 bool sample_receiver::learn(const known_symbols& known)
@@ -146,6 +197,7 @@ sync_status sample_receiver::timing_status() const
 link_status sample_receiver::status() const
 {
     link_status now{"locked", "", timing_status(), d_equalizer->status()};
+    now.symbols.throttled |= is_throttled();
     if (!now.sync.locked && !d_ended_in_lock) {
         now.stage = now.sync.level_db < silent_db ? "signal" : "timing";
         now.failure = now.sync.failure;
@@ -178,6 +230,7 @@ void sample_receiver::on_lock(const sync_status& timing)
 {
     d_first_sample = timing.first_sample;
     d_shift.reset();
+    d_effort = effort::resting;
     d_equalizer->begin_burst();
     d_equalizer->refuse(timing.band_mismatch);
     d_output.on_burst_start(timing);
@@ -218,6 +271,8 @@ void sample_receiver::on_blocks(const antenna_samples& aligned, std::size_t bloc
 
 void sample_receiver::equalize(const antenna_samples& streams, std::size_t blocks)
 {
+    if (d_effort == effort::trying && d_tried_blocks >= throttle::span_blocks && !begin_try(0))
+        d_output.on_rest();
     keep_recent(streams[0], blocks);
     d_blocks += blocks;
     d_equalizer->push(streams, blocks, d_output);
@@ -231,10 +286,15 @@ void sample_receiver::equalize(const antenna_samples& streams, std::size_t block
 void sample_receiver::on_loss()
 {
     d_output.on_timing_lost();
+    skip_if_throttled();
     d_equalizer->finish(d_output);
     if (d_bursts.size() == kept_bursts)
         d_bursts.pop_front();
     d_bursts.push_back(current_burst());
+    if (d_effort != effort::skipping_burst)
+        d_last_failure = d_bursts.back().failure;
+    if (d_bursts.back().data_blocks > 0 && d_effort == effort::trying && !d_output.is_decoder())
+        note_success();
     d_first_sample.reset();
     d_output.on_burst_end(d_bursts.back());
 }

@@ -5,6 +5,7 @@
 
 #include "kernels/receiver/known_symbols.h"
 #include "kernels/receiver/subcarrier_shift.h"
+#include "kernels/receiver/throttle.h"
 
 #include <deque>
 
@@ -12,7 +13,8 @@ namespace gr::blindchan {
 
 /*!
  * A radio's samples to data symbols: the synchronizer, and the equalizer with its estimator. Every
- * block of a burst comes out, locked or not. Nothing depends on how the input is cut.
+ * block of a burst comes out, locked or not; as zeros, if the throttle refuses the burst. Nothing
+ * depends on how the input is cut.
  */
 class sample_receiver : private synchronizer::listener {
 public:
@@ -37,6 +39,10 @@ public:
         virtual void on_timing_lost() {}
         /*! Comes at fixed places in the input, some thousand samples apart. */
         virtual void on_checkpoint() {}
+        /*! True if it asks may_decode(). Then a lock is no success, and only its word is. */
+        virtual bool is_decoder() const { return false; }
+        /*! may_decode() will be false for a while, so what is held has no sequel. */
+        virtual void on_rest() {}
     };
 
     /*! The listener must outlive it. \throws std::invalid_argument with the cause and the remedy */
@@ -68,7 +74,13 @@ public:
     /*! They have stopped passing, so the constellation alone judges the lock again. */
     void doubt();
     /*! The blocks so far count as data, where a timing without any would be given up. */
-    void keep_timing() { d_promising_until = d_blocks; }
+    void keep_timing();
+    /*! For on_symbols(): whether these blocks are worth decoding, after so many that were not. */
+    bool may_decode(std::size_t blocks);
+    /*! Whether it has lately refused to try a burst or to decode. */
+    bool is_throttled() const { return d_throttle.is_active(blocks_passed()); }
+    /*! Decoding has given something. vouch() and keep_timing() say so too. */
+    void note_success();
     /*! As vouch(), and the track starts anew from these symbols. False if it cannot. */
     bool learn(const known_symbols& known);
     /*! Remembered blocks as the channel of these symbols equalizes them. It changes nothing. */
@@ -103,6 +115,9 @@ private:
     void on_loss() override;
 
     void checkpoint();
+    bool begin_try(std::size_t burst_blocks);
+    void skip_if_throttled();
+    double blocks_passed() const;
     sync_status timing_status() const;
 
     burst_status current_burst() const;
@@ -121,6 +136,11 @@ private:
     std::uint64_t d_promising_until = 0; // a block
     int d_fruitless_timings = 0;
     bool d_ended_in_lock = false;
+
+    throttle d_throttle;
+    enum class effort { resting, trying, skipping_burst } d_effort = effort::resting;
+    std::size_t d_tried_blocks = 0; // since the try began, or last gave something
+    std::string d_last_failure;     // of a burst that was tried
 };
 
 } // namespace gr::blindchan

@@ -36,6 +36,13 @@ METHODS: dict[str, tuple[dict[str, Any], int, float | None]] = {
     "finite_alphabet": ({"carrier": "ofdm"}, 1, None),
 }
 _SAMPLES = 2e7
+# For each: the receiver's code, the signal, and its target.
+_NEVER_LOCKING: list[tuple[str, str | None, Callable[[], np.ndarray], float | None]] = [
+    ("signal", None, _signals.undecodable_loop, 2),
+    ("tones", None, _signals.tones_loop, 2),
+    ("coded", "1/2", _signals.undecodable_loop, None),
+    ("bursts", None, partial(_signals.undecodable_loop, gap=1000), None),
+]
 
 
 def method_format(method: str, block_len: int = 64) -> tuple[block_format, int]:
@@ -83,11 +90,13 @@ def _searching(waveform: str, size: float) -> Trial:
     return trial
 
 
-def _never_locking(make_loop: Callable[[], np.ndarray], size: float) -> Trial:
+def _never_locking(
+    waveform: WaveformSource, make_loop: Callable[[], np.ndarray], size: float
+) -> Trial:
     loop = make_loop()
 
     def trial() -> Timing:
-        block = receiver("ofdm")
+        block = receiver(waveform)
         timing, output = run_looped(loop, loop_count(_SAMPLES / 2 * size, loop), block)
         require(not len(output) and not block.status()["locked_blocks"], "it locked on no data")
         return timing
@@ -162,9 +171,12 @@ BENCHMARKS = [
     ),
     *(
         Benchmark(
-            f"unlocked/{name}", partial(_never_locking, loop), STOCK_RECEIVER, liquid_target=2
+            f"unlocked/{name}",
+            partial(_never_locking, load_waveform("ofdm", code=code), loop),
+            STOCK_RECEIVER,
+            liquid_target=target,
         )
-        for name, loop in [("signal", _signals.undecodable_loop), ("tones", _signals.tones_loop)]
+        for name, code, loop, target in _NEVER_LOCKING
     ),
     *(
         Benchmark(

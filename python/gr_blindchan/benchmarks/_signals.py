@@ -98,11 +98,15 @@ def link_loop(waveform: WaveformSource) -> tuple[np.ndarray, np.ndarray]:
     return data, over_the_air_loop(sent[: len(sent) - tail])
 
 
-def undecodable_loop() -> np.ndarray:
-    """The ofdm waveform with Gaussian symbols: its timing is plain, and no channel ever fits."""
+def undecodable_loop(gap: int = 0) -> np.ndarray:
+    """The ofdm waveform with Gaussian symbols: its timing is plain, and no channel ever fits.
+
+    A gap of so many samples follows each 40 blocks.
+    """
     fmt = load_waveform("ofdm").format
     symbols = noise(generator(), 4000 * fmt.data_len).reshape(-1, fmt.data_len)
-    return over_the_air_loop(simulation.modulate(fmt, symbols).astype(np.complex64))
+    bursts = simulation.modulate(fmt, symbols).astype(np.complex64).reshape(-1, 40 * fmt.total_len)
+    return over_the_air_loop(np.pad(bursts, [(0, 0), (0, gap)]).ravel())
 
 
 def tones_loop() -> np.ndarray:

@@ -58,7 +58,7 @@ void bind_messages(py::module& module)
              "sample_rate"_a, "max_frequency_offset"_a, "suppress_interference"_a)
         .def("status", &status_of<message_receiver>,
              "Counts of locks, messages, quick_messages, bytes and damaged messages, the latest "
-             "failure, and the tones and neighbours that are removed.");
+             "failure, whether it is throttled, and the tones and neighbours that are removed.");
 }
 
 } // namespace gr::blindchan::bindings
