@@ -62,7 +62,7 @@ def test_any_length_and_scale_decodes_between_known_states(count, size):
     np.testing.assert_array_equal(_viterbi_decode(ratios, 0, 0), bits)
 
 
-# Fifths from 3.2 to 9.6 are neither rounded, raised nor clipped. The highest strain the metrics most.
+# Fifths from 3.4 to 9.6 are not rounded, raised or clipped. The highest strain the metrics most.
 @settings(deadline=None, max_examples=200)
 @given(st.integers(0, 2**32), st.integers(1, 70), st.sampled_from([17, 48]), st.booleans())
 def test_no_path_is_likelier_than_the_decoded_one(seed, count, least, is_codeword):
