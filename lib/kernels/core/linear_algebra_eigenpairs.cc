@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// LAPACK solves every eigenproblem. Where one vector of a large matrix is wanted, it is given the
-// matrix's projection on a Krylov subspace, and the whole matrix only if that is not accurate.
+// LAPACK solves every eigenproblem but for one vector of a small matrix. For one of a large matrix,
+// it is given the projection on a Krylov subspace, and the whole only if that is not accurate.
 #include "kernels/core/lapack_calls.h"
+#include "kernels/core/linear_algebra_small.h"
 
 #include <algorithm>
 #include <cmath>
@@ -15,14 +16,30 @@ namespace {
 using Eigen::Index;
 using lapack::call;
 
-constexpr Index largest_direct_size = 48;
 constexpr int krylov_size = 32;
 constexpr double vector_tolerance = 1e-7; // the rounding of the taps that are handed out
+
+template <typename Matrix>
+eigenpairs<Matrix> small_lowest(const Matrix& matrix)
+{
+    const complex_matrix& lower = matrix.template cast<complex_double>();
+    complex_matrix vector(matrix.rows(), 1);
+    const lowest_two values = lowest_of_small(lower.data(), lower.rows(), vector.data());
+    if (std::isnan(values.lowest))
+        lapack::fail();
+    const Eigen::VectorXd lowest = Eigen::VectorXd::Constant(1, values.lowest);
+    if constexpr (lapack::is_real<Matrix>)
+        return {lowest, vector.real(), values.next};
+    else
+        return {lowest, vector, values.next};
+}
 
 template <typename Matrix>
 eigenpairs<Matrix> direct_lowest(Matrix matrix, int count)
 {
     const Index size = matrix.rows();
+    if (count == 1 && size <= largest_small_size)
+        return small_lowest(matrix);
     const Index wanted = std::min<Index>(count + 1, size);
     Eigen::VectorXd values(size);
     int failure = 0;
@@ -116,7 +133,7 @@ template <typename Matrix>
 eigenpairs<Matrix> lowest_eigenpairs(const Matrix& positive_semidefinite, int count)
 {
     const Matrix& matrix = positive_semidefinite;
-    if (count > 1 || matrix.rows() <= largest_direct_size)
+    if (count > 1 || matrix.rows() <= largest_small_size)
         return direct_lowest(matrix, count);
 
     // The lowest eigenvalue is the top one of the inverse, and stands out more as the shift nears
@@ -142,7 +159,7 @@ eigenpairs<Matrix> lowest_eigenpairs(const Matrix& positive_semidefinite, int co
 eigenpairs<complex_matrix> highest_eigenpairs(const complex_matrix& hermitian, int count)
 {
     const Index size = hermitian.rows();
-    if (count == 1 && size > largest_direct_size) {
+    if (count == 1 && size > largest_small_size) {
         const auto apply = [&](complex_matrix& v) {
             const complex_matrix input = v;
             call<complex_matrix>(cblas_dsymv, cblas_zhemv, CblasColMajor, CblasLower, size,
