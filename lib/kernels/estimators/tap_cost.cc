@@ -17,6 +17,20 @@ complex_double at_lag(const correlation_list& correlation, int lag)
     return correlation[(lag % period + period) % period];
 }
 
+/*! Entry i becomes the sum of one of a block's diagonals over the rows before i. */
+void sum_along(std::vector<complex_double>& running_sum,
+               const Eigen::Ref<const complex_matrix>& block,
+               int diagonal)
+{
+    const int first = std::max(0, -diagonal);
+    const int end = static_cast<int>(block.rows()) - std::max(0, diagonal);
+    std::fill_n(running_sum.begin(), first + 1, 0);
+    complex_double sum = 0;
+    for (int row = first; row < end; ++row)
+        running_sum[row + 1] = sum += block(row, row + diagonal);
+    std::fill(running_sum.begin() + end + 1, running_sum.end(), sum);
+}
+
 /*! Adds what one diagonal of the weight, between antennas r and s, gives to the cost. */
 void add_diagonal(complex_matrix& cost,
                   const std::vector<complex_double>& running_sum,
@@ -86,12 +100,8 @@ complex_matrix weighted_signal_cost(const complex_matrix& weight,
         for (int pair = 0; first != last && pair < seen.rx * seen.rx; ++pair) {
             const int r = pair / seen.rx;
             const int s = pair % seen.rx;
-            for (int row = 0; row < rows; ++row) {
-                const int column = row + diagonal;
-                running_sum[row + 1] = running_sum[row];
-                if (column >= 0 && column < rows)
-                    running_sum[row + 1] += weight(r * rows + row, s * rows + column);
-            }
+            const auto block = weight.block(r * rows, s * rows, rows, rows);
+            sum_along(running_sum, block, diagonal);
             for (auto lag = first; lag != last; ++lag)
                 add_diagonal(cost, running_sum, seen, r, s, diagonal - *lag, *lag,
                              at_lag(correlation, *lag));
