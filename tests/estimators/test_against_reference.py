@@ -171,3 +171,32 @@ def test_agrees_at_full_size(method, more_antennas):
     plain = _reference.METHODS[method](fmt, samples, 16)
     assert error_db(estimate, taps) < sim.nmse_db(plain, taps, method == "real_symbol") + 0.1
     assert error_db(estimate, plain) < sim.nmse_db(plain, taps) - 10
+
+
+@pytest.mark.parametrize("snr_db", [25, 30, 40, 60, 105])
+def test_weak_end_taps_leave_repetition_as_accurate_as_its_model(snr_db):
+    """They put signal eigenvalues near the noise's, and make any leak of the projector show."""
+    fmt, losses = bc.block_format(64, 16, carrier="ofdm"), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        taps = sim.random_channel(rng, 7, 2) * np.r_[0.5, np.ones(6), 0.5]
+        samples = sim.transmit(rng, fmt, taps, 400, snr_db)[1]
+        estimate = bc.make_estimator("repetition", fmt, 7, 2).estimate(samples)
+        plain = _reference.repetition(fmt, samples, 7)
+        losses.append(sim.nmse_db(estimate, taps) - sim.nmse_db(plain, taps))
+    assert np.mean(losses) < 0.1
+    assert np.median(np.abs(losses)) < 0.05
+
+
+@either_guard
+@pytest.mark.parametrize("block_len", [2, 17, 48])
+def test_repetition_finds_the_same_spectra_as_cross_relation(block_len, guard):
+    """It takes them from its covariance, and they alone give the noise."""
+    order, rng = min(3, (block_len - 1) // 2), np.random.default_rng(5)
+    fmt = bc.block_format(block_len, order, guard)
+    samples = sim.transmit(rng, fmt, sim.random_channel(rng, order, 3), 300, 20)[1]
+    noises = [
+        bc.make_estimator(method, fmt, order, 3).estimate(samples).noise_variance
+        for method in ("repetition", "cross_relation")
+    ]
+    assert noises[0] == pytest.approx(noises[1], rel=1e-4)

@@ -119,7 +119,5 @@ Matrix loaded_inverse(const Matrix& hermitian, double loading)
 // NOLINTEND(bugprone-macro-parentheses)
 INSTANTIATE(real_matrix)
 INSTANTIATE(complex_matrix)
-template void mirror(Eigen::MatrixXf&);
-template void mirror(Eigen::MatrixXcf&);
 
 } // namespace gr::blindchan

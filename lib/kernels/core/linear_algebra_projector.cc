@@ -2,7 +2,7 @@
 // A subspace method needs the span of many eigenvectors, but not the vectors. A few matrix products
 // find it in a fraction of the eigenproblem's time.
 #include "kernels/core/lapack_calls.h"
-#include "kernels/core/single_precision.h"
+#include "kernels/core/single_precision_projector.h"
 
 #include <cmath>
 #include <random>
@@ -11,19 +11,6 @@ namespace gr::blindchan {
 namespace {
 
 using Eigen::Index;
-
-/*! Within about a tenth, from below. */
-template <typename Single>
-float top_eigenvalue(const Single& hermitian)
-{
-    Index strongest = 0;
-    hermitian.diagonal().real().maxCoeff(&strongest);
-    using column = Eigen::Matrix<typename Single::Scalar, Eigen::Dynamic, 1>;
-    column v = hermitian.col(strongest);
-    for (int step = 0; step < 7; ++step)
-        v = hermitian * v.normalized();
-    return v.norm();
-}
 
 /*! A basis of the `count` lowest eigenvectors, if a wide gap lets inverse iteration find it soon.
  */
@@ -61,41 +48,11 @@ std::optional<Matrix> lowest_beyond_gap(const Matrix& covariance, int count, dou
     return std::nullopt;
 }
 
-/*!
- * Turns a matrix with eigenvalues from 0 to 1 into nearly the projector on its `count` top
- * eigenvectors. Both x^2 and 2x - x^2 keep their order, and choosing by the trace drives them to
- * either end. It leaves the result's square in the lower triangle of `square`.
- * \returns whether that worked
- */
-template <typename Single>
-bool purify(Single& x, Single& square, int count)
-{
-    // By then only eigenvalues that nearly tie for the last place are undecided.
-    constexpr int most_steps = 12;
-    constexpr double settled = 0.1;
-    square = Single::Zero(x.rows(), x.cols());
-    for (int step = 0;; ++step) {
-        set_outer_products(square, x, x.cols());
-        const double trace = std::real(x.trace());
-        const double undecided = trace - std::real(square.trace());
-        if (!(undecided > -settled))
-            return false;
-        if (step == most_steps || (undecided < settled && trace > count - 0.5))
-            return std::abs(trace - count) < 0.5 + 0.2 * count;
-        if (trace > count)
-            x.swap(square);
-        else
-            x = x + x - square;
-        mirror(x);
-    }
-}
-
 } // namespace
 
 template <typename Matrix>
 Matrix lowest_projector(const Matrix& covariance, int count, double observations)
 {
-    using single = single_matrix<Matrix>;
     const Index size = covariance.rows();
     const double mean = std::real(covariance.trace()) / size;
     const bool is_large = count > 1 && size > 64;
@@ -103,22 +60,9 @@ Matrix lowest_projector(const Matrix& covariance, int count, double observations
         if (const std::optional<Matrix> basis = lowest_beyond_gap(covariance, count, 1e-11 * mean))
             return outer_products(*basis);
     // Many observations keep the lowest eigenvalues together, which keeps the steps few.
-    if (is_large && observations >= 2.0 * size) {
-        std::optional<single> noisy = noisy_unit_inverse(covariance);
-        const bool is_noisy = noisy.has_value();
-        single x = is_noisy ? std::move(*noisy)
-                            : single((loaded_inverse(covariance, 1e-11 * mean) * mean)
-                                         .template cast<typename single::Scalar>());
-        x *= 1 / x.norm();
-        x *= 0.85F / top_eigenvalue(x);
-        // Without noise, a last product in double precision squares what rounding lets through.
-        if (single square; purify(x, square, count)) {
-            if (!is_noisy)
-                return outer_products<Matrix>(x.template cast<typename Matrix::Scalar>());
-            mirror(square);
-            return square.template cast<typename Matrix::Scalar>();
-        }
-    }
+    if (is_large && observations >= 2.0 * size)
+        if (std::optional<Matrix> projector = purified_projector(covariance, count, observations))
+            return std::move(*projector);
     return outer_products(lowest_eigenpairs(covariance, count).vectors);
 }
 

@@ -82,21 +82,46 @@ void antenna_spectra::accumulate(const antenna_samples& samples, std::size_t blo
     }
 }
 
+// The product of two spectra is the DFT of the bodies' circular correlation.
+void antenna_spectra::set_from_bodies(const complex_matrix& bodies)
+{
+    const int length = d_dft.size();
+    Eigen::VectorXcd lagged(length);
+    for (int r = 0; r < d_rx; ++r) {
+        for (int s = 0; s <= r; ++s) {
+            const auto pair = bodies.block(r * length, s * length, length, length);
+            lagged.setZero();
+            for (int n = 0; n < length; ++n) {
+                lagged.head(length - n) += pair.col(n).tail(length - n);
+                if (s < r)
+                    lagged.tail(n) += pair.col(n).head(n);
+            }
+            auto spectrum = d_sums.col(pair_index(r, s));
+            d_exact_dft.fwd(spectrum.data(), lagged.data(), length);
+            // The upper triangle would have added the conjugate of all but lag 0.
+            if (s == r)
+                spectrum = 2 * spectrum.real().array() - lagged[0].real();
+        }
+    }
+}
+
 // Wang's (6) for every pair of antennas: on each carrier the cost is trace(R) I - R.
 complex_matrix antenna_spectra::cross_relation_cost()
 {
     const int size = d_rx * (d_max_order + 1);
-    const long length = d_dft.size();
+    const int length = d_dft.size();
     complex_matrix cost(size, size);
     complex_matrix lagged(d_rx, d_rx);
     Eigen::VectorXcd turns = Eigen::VectorXcd::Zero(length);
     for (int lag = 0; lag <= d_max_order; ++lag) {
         for (const int bin : d_format.active_bins())
-            turns[bin] = d_turns[bin * static_cast<long>(lag) % length];
+            turns[bin] = d_turns[bin * lag % length];
         for (int r = 0; r < d_rx; ++r) {
             for (int s = 0; s <= r; ++s) {
-                lagged(s, r) = -d_sums.col(pair_index(r, s)).dot(turns);
-                lagged(r, s) = -d_sums.col(pair_index(r, s)).cwiseProduct(turns).sum();
+                const auto sums = d_sums.col(pair_index(r, s));
+                lagged(s, r) = -sums.dot(turns);
+                if (s < r)
+                    lagged(r, s) = -sums.cwiseProduct(turns).sum();
             }
         }
         lagged.diagonal().array() -= lagged.trace();

@@ -4,6 +4,8 @@
 #include "kernels/core/dft.h"
 #include "kernels/estimators/tap_cost.h"
 
+#include <unsupported/Eigen/FFT>
+
 namespace gr::blindchan {
 
 /*! The covariance between antennas on each carrier, and the channel that it implies. */
@@ -27,6 +29,8 @@ public:
     const std::vector<complex_double>& correlation() const { return d_correlation; }
 
     void accumulate(const antenna_samples& samples, std::size_t blocks);
+    /*! In place of accumulate(), from the lower triangle of the bodies' summed outer products. */
+    void set_from_bodies(const complex_matrix& bodies);
     void forget(double factor) { d_sums *= factor; }
     void reset() { d_sums.setZero(); }
 
@@ -53,6 +57,7 @@ private:
     std::vector<complex_double> d_correlation;
     std::vector<complex_double> d_turns; // the DFT's roots of unity
     dft d_dft;
+    Eigen::FFT<double> d_exact_dft; // a float's would hide the noise of a clean signal
     complex_vector d_body;
     complex_vector d_spectra; // [antenna, bin]
     complex_matrix d_sums;    // y_r conj y_s: a row per bin, a column per pair with s <= r

@@ -19,23 +19,23 @@ inline int checked_size(const std::string& method, long rows, const char* remedy
     return static_cast<int>(rows);
 }
 
-/*! A sum of outer products x x^H. It gathers many x for each call of BLAS. */
+/*! A sum of outer products x x^H. It gathers many x for each matrix product. */
 template <typename Matrix>
 class covariance {
 public:
     explicit covariance(int size)
         : d_sum(Matrix::Zero(size, size)),
-          d_gathered(size, size <= largest_single ? std::max(512, 3 * size) : exact_batch)
+          d_capacity(size <= largest_single ? std::max(512, 3 * size) : exact_batch),
+          d_gathered(size, d_capacity)
     {
     }
 
-    /*! Where the caller writes the next x. */
-    typename single_matrix<Matrix>::Scalar* next()
+    void add(const single_scalar<Matrix>* x)
     {
-        if (d_gathered_count == d_gathered.cols())
+        if (d_gathered_count == d_capacity)
             flush();
         d_count += 1;
-        return d_gathered.col(d_gathered_count++).data();
+        d_gathered.set_column(d_gathered_count++, x);
     }
 
     /*! The lower triangle of the sum. */
@@ -77,14 +77,15 @@ private:
                 return;
         }
         for (int first = 0; first < count; first += exact_batch) {
-            const Matrix batch = d_gathered.middleCols(first, std::min(exact_batch, count - first))
-                                     .template cast<typename Matrix::Scalar>();
+            Matrix batch(size(), std::min(exact_batch, count - first));
+            d_gathered.copy_columns(batch.data(), first, batch.cols(), 1);
             add_outer_products(d_sum, batch, batch.cols());
         }
     }
 
     Matrix d_sum;
-    single_matrix<Matrix> d_gathered;
+    int d_capacity;
+    single_panels<Matrix> d_gathered;
     bool d_has_noise = true; // enough for single precision, in every batch so far
     int d_gathered_count = 0;
     double d_count = 0;

@@ -69,10 +69,8 @@ private:
         const double mean = sum.trace().real() / sum.rows();
         // With fewer observations than rows, directions that chance left empty must not dominate.
         const double loading = count > sum.rows() ? 1e-12 * mean : starved_loading(mean, count);
-        const auto noisy = count > sum.rows() ? noisy_unit_inverse(sum) : std::nullopt;
-        const complex_matrix inverse =
-            noisy ? complex_matrix(noisy->cast<complex_double>() * (1 / mean))
-                  : loaded_inverse(sum, loading);
+        auto noisy = count > sum.rows() ? noisy_inverse(sum) : std::nullopt;
+        const complex_matrix inverse = noisy ? std::move(*noisy) : loaded_inverse(sum, loading);
         // Amleh (17) and (26)
         const complex_matrix paper_cost = cost_under(inverse);
         const complex_matrix cost =

@@ -42,7 +42,8 @@ public:
           d_rows(format.block_len() + (format.is_cp() ? 0 : max_order())),
           d_signal_rank(tx() * (2 * format.block_len() - static_cast<int>(d_real_slots.size()))),
           d_covariance(checked_size(
-              method(), 2L * rx() * d_rows, "use shorter blocks, fewer antennas, or periodic"))
+              method(), 2L * rx() * d_rows, "use shorter blocks, fewer antennas, or periodic")),
+          d_column(d_covariance.size())
     {
         require(d_signal_rank < d_covariance.size() && tx() <= rx() * (max_order() + 1),
                 "real_symbol: ", tx(), " transmitters fill all that ", rx(),
@@ -59,10 +60,11 @@ private:
         const int total = format().total_len();
         const int start = format().body_start();
         for (std::size_t block = 0; block < blocks; ++block) {
-            float* column = d_covariance.next();
+            float* column = d_column.data();
             for (const gr_complex* antenna : samples)
                 column =
                     std::copy_n(as_floats(antenna + block * total + start), 2 * d_rows, column);
+            d_covariance.add(d_column.data());
         }
         if (d_sign)
             d_sign->accumulate(samples, blocks);
@@ -193,6 +195,7 @@ private:
     int d_rows; // samples of a block that are used, on each antenna
     int d_signal_rank;
     covariance<real_matrix> d_covariance;
+    std::vector<float> d_column;
     std::optional<sign_resolver> d_sign;
 };
 

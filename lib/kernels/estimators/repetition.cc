@@ -10,6 +10,28 @@
 namespace gr::blindchan {
 namespace {
 
+/*! The sum of all the blocks of sum's size that lie along the diagonal of `whole`. */
+void sum_windows(Eigen::Ref<complex_matrix> sum,
+                 const Eigen::Ref<const complex_matrix>& whole,
+                 bool lower_only)
+{
+    const Eigen::Index size = sum.rows();
+    const Eigen::Index last = whole.rows() - size;
+    for (Eigen::Index start = 0; start <= last; ++start) {
+        sum.col(0) += whole.col(start).segment(start, size);
+        if (!lower_only)
+            sum.row(0).tail(size - 1) += whole.row(start).segment(start + 1, size - 1);
+    }
+    // A step down a diagonal gains one term and loses one.
+    for (Eigen::Index column = 1; column < size; ++column) {
+        const Eigen::Index top = lower_only ? column : 1;
+        const Eigen::Index count = size - top;
+        sum.col(column).tail(count) =
+            sum.col(column - 1).segment(top - 1, count) +
+            (whole.col(column + last).tail(count) - whole.col(column - 1).segment(top - 1, count));
+    }
+}
+
 class repetition : public estimator {
 public:
     repetition(const block_format& format, const estimator_options& options)
@@ -19,7 +41,8 @@ public:
           d_bodies(checked_size(method(),
                                 static_cast<long>(rx()) * format.block_len(),
                                 "use shorter blocks, fewer antennas, or cross_relation")),
-          d_body(format.block_len())
+          d_body(format.block_len()),
+          d_column(d_bodies.size())
     {
     }
 
@@ -40,14 +63,14 @@ private:
 
     void do_accumulate(const antenna_samples& samples, std::size_t blocks) override
     {
-        d_spectra.accumulate(samples, blocks);
         const int total = format().total_len();
         for (std::size_t block = 0; block < blocks; ++block) {
-            gr_complex* column = d_bodies.next();
+            gr_complex* column = d_column.data();
             for (const gr_complex* antenna : samples)
                 column = std::copy_n(circular_body(format(), d_spectra.max_order(),
                                                    antenna + block * total, d_body.data()),
                                      d_body.size(), column);
+            d_bodies.add(d_column.data());
         }
     }
 
@@ -57,12 +80,14 @@ private:
         const complex_matrix& bodies = d_bodies.sum();
         const int length = format().block_len();
         const int rows = length - order;
+        const int first = order + 1 - windows;
         complex_matrix sum = complex_matrix::Zero(rx() * rows, rx() * rows);
         for (int r = 0; r < rx(); ++r)
             for (int s = 0; s <= r; ++s)
-                for (int start = order; start > order - windows; --start)
-                    sum.block(r * rows, s * rows, rows, rows) +=
-                        bodies.block(r * length + start, s * length + start, rows, rows);
+                sum_windows(sum.block(r * rows, s * rows, rows, rows),
+                            bodies.block(r * length + first, s * length + first, length - first,
+                                         length - first),
+                            s == r);
         return sum;
     }
 
@@ -87,6 +112,7 @@ private:
 
     channel_estimate do_solve() override
     {
+        d_spectra.set_from_bodies(d_bodies.sum());
         // One tap too many admits any common factor, so the cross relation proposes the order. It
         // aims low where the antennas nearly share a zero, which this method can still resolve.
         const antenna_spectra::fit proposed = d_spectra.solve(weight());
@@ -115,22 +141,14 @@ private:
         return estimate;
     }
 
-    void do_forget(double factor) override
-    {
-        d_spectra.forget(factor);
-        d_bodies.forget(factor);
-    }
-
-    void do_reset() override
-    {
-        d_spectra.reset();
-        d_bodies.reset();
-    }
+    void do_forget(double factor) override { d_bodies.forget(factor); }
+    void do_reset() override { d_bodies.reset(); }
 
     antenna_spectra d_spectra;
     int d_repetitions;
     covariance<complex_matrix> d_bodies;
     complex_vector d_body;
+    complex_vector d_column; // every antenna's body
 };
 
 } // namespace

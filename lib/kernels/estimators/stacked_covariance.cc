@@ -41,6 +41,7 @@ stacked_covariance::stacked_covariance(const std::string& name,
       d_layout(checked_layout(name, format, order, rx, stack)),
       d_signal_rank(this->stack() * static_cast<int>(format.active_bins().size())),
       d_sums(rx * d_layout.rows),
+      d_column(d_sums.size()),
       d_recent(static_cast<std::size_t>(rx) * this->stack() * d_total_len)
 {
 }
@@ -50,14 +51,15 @@ void stacked_covariance::accumulate(const antenna_samples& samples, std::size_t 
     const int span = stack() * d_total_len;
     for (std::size_t block = 0; block < blocks; ++block) {
         d_recent_count = std::min(d_recent_count + 1, stack());
-        gr_complex* column = d_recent_count == stack() ? d_sums.next() : nullptr;
+        gr_complex* column = d_column.data();
         for (int r = 0; r < d_layout.rx; ++r) {
             gr_complex* recent = &d_recent[r * span];
             gr_complex* newest = std::copy(recent + d_total_len, recent + span, recent);
             std::copy_n(samples[r] + block * d_total_len, d_total_len, newest);
-            if (column != nullptr)
-                column = std::copy(recent + span - d_layout.rows, recent + span, column);
+            column = std::copy(recent + span - d_layout.rows, recent + span, column);
         }
+        if (d_recent_count == stack())
+            d_sums.add(d_column.data());
     }
 }
 

@@ -36,6 +36,7 @@ private:
     observation d_layout;
     int d_signal_rank;
     covariance<complex_matrix> d_sums;
+    complex_vector d_column;
     complex_vector d_recent; // the last `stack` blocks of each antenna
     int d_recent_count = 0;
 };
