@@ -14,11 +14,17 @@
 namespace gr::blindchan {
 namespace {
 
-// Enough for half a dozen lone eigenvalues. With 14, a 64 by 2 block at 30 dB often has no plan.
+// Enough for half a dozen lone eigenvalues. Two antennas at 30 dB SNR need at least 16.
 constexpr int sketch_steps = 20;
 
 // The sum of value - value^2 at which one last square makes a projector.
 constexpr double settled = 0.1;
+
+/*! Vectors that tie for the last place may all be in a projector, or all be left out. */
+bool is_near_count(double trace, int count)
+{
+    return std::abs(trace - count) < 0.5 + 0.2 * count;
+}
 
 /*! Within about a tenth, from below. */
 template <typename Scalar>
@@ -47,7 +53,7 @@ bool purify_by_trace(Panels& x, Panels& spare, int count)
         if (!(undecided > -settled))
             return false;
         if (step == most_steps || (step > 0 && undecided < settled && trace > count - 0.5))
-            return std::abs(trace - count) < 0.5 + 0.2 * count;
+            return is_near_count(trace, count);
         if (trace > count)
             spare.set_quadratic(x, 0, scale * scale);
         else
@@ -159,8 +165,7 @@ private:
         if (d_first_noise == d_values.size())
             return std::nullopt;
         // Chance tilts each noise vector towards a signal vector by sqrt(value / observations).
-        // With a twentieth of that before the last square, a tighter limit changes no mean by 0.01
-        // dB.
+        // A twentieth of that may stay for the last square: less changes no mean error by 0.05 dB.
         std::vector<std::pair<double, double>> limits; // a value, and the weight that it may keep
         for (int i = d_first_noise - 1; i >= 0; --i) {
             const double value = std::abs(d_values[i]) + residual(i);
@@ -168,6 +173,9 @@ private:
                                 0.05 * std::sqrt(d_count * value / observations) / unresolved(i));
         }
         const double floor = d_values[d_first_noise] - residual(d_first_noise);
+        // A fold takes the top down to the floor, and so magnifies its rounding by 1 / floor.
+        if (floor < 0.25)
+            return std::nullopt;
         for (int steps = 1; steps <= most_steps; ++steps) {
             for (unsigned folds = 0; folds < 1U << steps; ++folds) {
                 const step_plan plan{floor, steps, folds};
@@ -222,6 +230,29 @@ private:
     int d_first_noise;
 };
 
+/*!
+ * A loading far above the noise and below the signal makes the projector in double precision. It
+ * serves from 100 dB SNR, where a float's rounding would show.
+ * \param inverse of the loaded covariance, times the loading
+ */
+template <typename Matrix>
+std::optional<Matrix>
+by_loading_alone(const Matrix& covariance, Matrix inverse, double loading, int count)
+{
+    const auto is_settled = [&] {
+        return std::real(inverse.trace()) - inverse.squaredNorm() < settled;
+    };
+    const double noise = loading * (count / std::real(inverse.trace()) - 1);
+    if (!is_settled() && noise > 0 && noise < 10 * loading) {
+        // Each noise vector then leaves noise / loading undecided.
+        loading = 2 * count * noise / settled;
+        inverse = loaded_inverse(covariance, loading) * loading;
+    }
+    if (!is_settled() || !is_near_count(std::real(inverse.trace()), count))
+        return std::nullopt;
+    return outer_products(inverse);
+}
+
 template <typename Matrix>
 Matrix widened(const single_panels<Matrix>& x)
 {
@@ -242,14 +273,9 @@ std::optional<Matrix> purified_projector(const Matrix& covariance, int count, do
     if (!is_noisy) {
         const double loading = 1e-11 * std::real(covariance.trace()) / size;
         const Matrix inverse = loaded_inverse(covariance, loading) * loading;
-        // With no noise at all, the loading has made it the projector, and floats would blur that.
-        const double trace = std::real(inverse.trace());
-        if (std::abs(trace - count) < settled && trace - inverse.squaredNorm() < settled)
-            return outer_products(inverse);
-        // Noise within 10 dB of the loading is so weak that a float's rounding would show too.
-        if (trace < count && 10 * trace > count)
-            return std::nullopt;
-        x.emplace(size, size).copy_from(inverse.data(), 1 / trace, false);
+        if (std::optional<Matrix> projector = by_loading_alone(covariance, inverse, loading, count))
+            return projector;
+        x.emplace(size, size).copy_from(inverse.data(), 1 / std::real(inverse.trace()), false);
     }
     if (auto found = gap_purifier(*x, count).projector(observations, spare))
         x = std::move(found);
