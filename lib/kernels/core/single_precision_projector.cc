@@ -205,10 +205,10 @@ private:
             }
         }
         for (int i = d_first_noise; kept > d_count + 0.5; ++i, --kept) {
-            // Only the first few values at a cluster's edge are its first few eigenvalues, or
-            // within the 3% that purify_by_trace() cannot tell apart either.
+            // Only the first few values at a cluster's edge are its first few eigenvalues. Up to a
+            // residual of 1.5%, a vector splits a near tie about as well as purify_by_trace().
             if (i == std::min<int>(d_first_noise + 3, d_values.size()) ||
-                residual(i) > 0.03 * d_values[i])
+                residual(i) > 0.015 * d_values[i])
                 return false;
             // Passing it through x rids it of the signal.
             const column vector = d_sketch.vector(i);
