@@ -7,6 +7,7 @@
 #include "kernels/sync/segment_spectra.h"
 
 #include <numeric>
+#include <optional>
 
 namespace gr::blindchan::sync {
 namespace {
@@ -25,6 +26,8 @@ constexpr int noise_reach = 6;
 constexpr double hole_weight = 3;
 // Two empty subcarriers at each edge reach this from 20 dB SNR on, and five from 9 dB on.
 constexpr double proof_of_cliff = 5;
+// An empty subcarrier is this far below its neighbours from an SNR of 5 dB on, under any lock's.
+constexpr double least_depth = 4;
 
 double median(std::vector<double> values)
 {
@@ -74,6 +77,9 @@ public:
         shifts.resize(std::min(shifts.size(), most_cfo_candidates));
         if (cost(overall) < cost(best) - margin && !is_mostly_undeclared(overall))
             return {shifts, outside_range(d_plan, cfo_of(overall))};
+        if (const std::optional<int> outlined = outlined_elsewhere(best);
+            outlined && !d_plan.is_in_range(cfo_of(*outlined)))
+            return {shifts, outside_range(d_plan, cfo_of(*outlined))};
         return {shifts, mismatch(best, shifts.size() > 1)};
     }
 
@@ -156,9 +162,11 @@ private:
                                       spectra.at(block - 1, stream), d_size);
         }
         const double pairs = std::max(1, spectra.blocks - 1) * spectra.streams;
+        d_repeats.resize(d_size);
         for (int shift = -d_size / 2; shift < d_size - d_size / 2; ++shift) {
             const int bin = wrapped(shift, d_size);
-            if (std::norm(repeating[bin]) > std::pow(0.8 * pairs * d_powers[bin], 2))
+            d_repeats[bin] = std::norm(repeating[bin]) > std::pow(0.8 * pairs * d_powers[bin], 2);
+            if (d_repeats[bin])
                 d_costs[bin] -= cost_of(d_powers[bin]);
             if (!is_declared(0) && is_sharp_hole(shift))
                 d_costs[bin] -= hole_weight * cost_of(d_in_use);
@@ -230,6 +238,61 @@ private:
                    : 0;
     }
 
+    // The interference filter takes what lies beyond the search for a neighbour, and so empties the
+    // very bins that would refute a shift. The signal's own empty edges then lie inside the band,
+    // between two cliffs. Only their contrast counts, since the filter has also hidden the noise.
+    std::optional<int> outlined_elsewhere(int best) const
+    {
+        const int reach = std::min(noise_reach, d_size - 1 - (d_highest - d_lowest));
+        std::optional<int> outlined;
+        double clearest = std::exp(proof_of_cliff);
+        // Two paths can empty fewer bins than this as sharply.
+        for (int shift = -d_size / 2; shift < d_size - d_size / 2 && reach >= 4; ++shift) {
+            const double low = power(d_lowest + shift);
+            const double high = power(d_highest + shift);
+            // Most shifts end here, which spares a long block the rest.
+            if (std::min(low, high) < 2 * power(d_highest + shift + 1))
+                continue;
+            double floor = 1e-4 * d_signal;
+            int inside = 0; // the best shift's band; a declared gap proves nothing
+            for (int step = 1; step <= reach; ++step) {
+                for (const int bin : {d_lowest + shift - step, d_highest + shift + step}) {
+                    floor = std::max(floor, power(bin));
+                    inside += is_declared(bin - best) ? 1 : 0;
+                }
+            }
+            if (inside > reach && std::min(low, high) > 2 * floor &&
+                std::max(low, high) > d_signal / 8 && low * high > clearest * floor * floor) {
+                clearest = low * high / (floor * floor);
+                outlined = shift;
+            }
+        }
+        return outlined;
+    }
+
+    // A band that is wider than declared fits many places, and fades then choose among them. At a
+    // wrong one subcarrier 0 holds data, and its hole is elsewhere.
+    std::optional<int> displaced_hole(int shift) const
+    {
+        const auto depth = [&](int subcarrier) {
+            const int bin = subcarrier + shift;
+            return std::min(power(bin - 1), power(bin + 1)) / (power(bin) + 1e-4 * d_signal);
+        };
+        const auto is_edge = [&](int bin, int step) {
+            return power(bin) > 10 * std::max(power(bin + step), power(bin + 2 * step));
+        };
+        const bool has_both_edges = is_edge(d_lowest + shift, -1) && is_edge(d_highest + shift, 1);
+        if (is_declared(0) || !is_declared(-1) || !is_declared(1) || has_both_edges ||
+            power(shift) < d_in_use || depth(0) > 2 || d_repeats[wrapped(shift, d_size)])
+            return {};
+        std::optional<int> hole;
+        for (int subcarrier = -d_size / 2; subcarrier < d_size - d_size / 2; ++subcarrier) {
+            if (depth(subcarrier) > (hole ? depth(*hole) : least_depth))
+                hole = subcarrier;
+        }
+        return hole;
+    }
+
     // A few subcarriers too many or too few do no harm to the others while their place is sure, as
     // when 802.11a and 802.11n are taken for each other.
     std::string mismatch(int shift, bool is_in_doubt) const
@@ -248,6 +311,10 @@ private:
             return concatenate(
                 dead, " of the format's ", declared,
                 " subcarriers are empty; list only those in use as occupied carriers");
+        if (const std::optional<int> hole = has_room ? displaced_hole(shift) : std::nullopt)
+            return concatenate("subcarrier 0 is in use and subcarrier ", *hole,
+                               " is empty, so the band's place is in doubt; list each subcarrier "
+                               "that is in use as an occupied or pilot carrier, or retune");
         return "";
     }
 
@@ -263,6 +330,7 @@ private:
     double d_noise = 1;
     double d_in_use = 1;
     std::vector<double> d_costs; // of each shift
+    std::vector<bool> d_repeats; // for each bin, whether it holds a line and no data
 };
 
 } // namespace

@@ -24,6 +24,14 @@ constexpr int coherent_blocks = 8;
 // In standard deviations. The highest of 16 bins of noise is seldom above this.
 constexpr double plain_height = 3.5;
 
+constexpr const char* half_empty = "half of the signal's band is empty, so its centre is in doubt; "
+                                   "retune, or raise max_frequency_offset";
+
+double level_of(double power)
+{
+    return std::log(power + 1e-3);
+}
+
 class single_carrier_offsets final : public offset_finder {
 public:
     single_carrier_offsets(const sync_plan& plan, aligned_blocks& view)
@@ -39,7 +47,7 @@ public:
     {
     }
 
-    offset_verdict acquire(segment& signal, const guard_fit&) override
+    offset_verdict acquire(segment& signal, const guard_fit& guard) override
     {
         std::vector<float> powers;
         if (d_plan.oversampling > 1)
@@ -57,12 +65,14 @@ public:
         if (!d_plan.is_in_range(signal.start.frequency + change) && !is_small)
             return {false, {}, outside_range(d_plan, signal.start.frequency + change)};
         signal.start.frequency += change;
+        const bool is_in_doubt =
+            !powers.empty() && has_rival(change, found.period, powers, guard.floor / guard.power);
         if (!is_small)
             d_response.clear();
         // The roll-off was not where it was sought.
         if (!powers.empty() && std::abs(change) > usual_cfo)
             refine_on_roll_off(signal);
-        return {true, {}, ""};
+        return {true, {}, is_in_doubt ? half_empty : ""};
     }
 
     bool follow(segment& signal, const guard_fit&) override
@@ -103,6 +113,42 @@ private:
         return bin_powers(spectra);
     }
 
+    // The mean of a value of each bin's power, beyond the pulse's band at this CFO.
+    template <typename Function>
+    double mean_outside(const std::vector<float>& powers, double cfo, Function value_of) const
+    {
+        const auto size = static_cast<int>(powers.size());
+        const int reach = reach_outside(size);
+        const auto middle = static_cast<int>(std::lround((cfo + 0.5) * size));
+        double sum = 0;
+        for (int bin = middle - reach; bin <= middle + reach; ++bin)
+            sum += value_of(powers[wrapped(bin, size)]);
+        return sum / (2 * reach + 1);
+    }
+
+    int reach_outside(int bins) const
+    {
+        return static_cast<int>((1 - d_plan.bandwidth) / 2 * bins);
+    }
+
+    // Whether the next alias also leaves only noise outside. The interference filter does that to a
+    // signal beyond the search: it takes one side for a neighbour. What is left decides as well at
+    // either alias, with each symbol rotated by a symmetry more than the last.
+    bool has_rival(double cfo, double period, const std::vector<float>& powers, double noise) const
+    {
+        // With more noise, an ordinary fade could hide that much of the band.
+        constexpr double most_noise = 0.05;
+        const auto is_empty_beyond = [&](double alias) {
+            const double mean = mean_outside(powers, alias, [](double power) { return power; });
+            // The guard takes a long echo for noise, but a fade is not flat to 1 dB.
+            return mean < 2 * noise &&
+                   mean < 1.26 * std::exp(mean_outside(powers, alias, level_of));
+        };
+        // A denser PSK's aliases lie so close that the roll-off is all that parts them.
+        return noise < most_noise && period > 0.1 &&
+               (is_empty_beyond(cfo - period) || is_empty_beyond(cfo + period));
+    }
+
     // Of the CFOs that give this line, the one that leaves the least power outside the pulse's
     // band.
     double likeliest_alias(const line& found,
@@ -110,13 +156,8 @@ private:
                            const segment& signal) const
     {
         const auto size = static_cast<int>(powers.size());
-        const auto reach = static_cast<int>((1 - d_plan.bandwidth) / 2 * size);
         const auto outside = [&](double cfo) {
-            const auto middle = static_cast<int>(std::lround((cfo + 0.5) * size));
-            double sum = 0;
-            for (int bin = middle - reach; bin <= middle + reach; ++bin)
-                sum += std::log(powers[wrapped(bin, size)] + 1e-3);
-            return sum;
+            return (2 * reach_outside(size) + 1) * mean_outside(powers, cfo, level_of);
         };
         // Another alias must win by four sigma, and by more than a slope in the noise can give.
         const double bins = found.period * size;
