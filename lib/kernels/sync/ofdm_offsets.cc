@@ -9,6 +9,7 @@
 
 #include <map>
 #include <numeric>
+#include <utility>
 
 namespace gr::blindchan::sync {
 namespace {
@@ -48,9 +49,13 @@ public:
     offset_verdict acquire(segment& signal, const guard_fit& guard) override
     {
         expect_noise(guard.floor / guard.power);
+        // A CFO that may not be removed is measured all the same. A fraction of a subcarrier can
+        // rotate each block by a whole symmetry, and the symbols then fit and are wrong.
         const bool is_free = d_plan.max_frequency > 0;
-        if (is_free && !d_plan.is_cp)
+        if (!d_plan.is_cp)
             find_fraction(signal);
+        else if (!is_free)
+            signal.start.frequency = guard.cfo / d_plan.body;
         segment sample = signal;
         sample.blocks = std::min(signal.blocks, std::max(band_blocks, band_cells / d_plan.body));
         block_spectra spectra = d_spectra.of(sample);
@@ -71,8 +76,11 @@ public:
         // Under zero padding the fraction was rough, and the subcarriers leaked into each other.
         if (verdict.is_confirmed && !d_plan.is_cp)
             verdict.is_confirmed = refine(signal, mth_powers(d_spectra.of(signal), d_uniform_bins));
-        if (!is_free)
-            signal.start.frequency = 0;
+        if (!is_free) {
+            const double cfo = std::exchange(signal.start.frequency, 0);
+            if (verdict.is_confirmed && verdict.band_mismatch.empty() && !d_plan.is_in_range(cfo))
+                verdict.band_mismatch = outside_range(d_plan, cfo);
+        }
         return verdict;
     }
 
@@ -184,8 +192,6 @@ private:
         for (int index = 0; index < count; ++index) {
             const int step = index % 2 == 0 ? index / 2 : -(index + 1) / 2;
             trial.start.frequency = static_cast<double>(step) / (count * d_plan.body);
-            if (!d_plan.is_in_range(trial.start.frequency))
-                break;
             const block_spectra spectra = d_spectra.of(trial);
             const phase_rate found = rate_of(mth_powers(spectra, d_all_bins), d_all_bins, 1);
             if (found.is_found() && found.significance > clearest) {
