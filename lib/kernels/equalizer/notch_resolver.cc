@@ -162,28 +162,31 @@ public:
     {
         const std::vector<int> notches = find_notches();
         notch_findings found;
-        std::vector<int> unsettled;
+        std::vector<double> leads(notches.size());
+        const auto bridge_each = [&] {
+            for (std::size_t index = 0; index < notches.size(); ++index) {
+                const auto [has_changed, lead] = bridge({notches[index]});
+                found.has_changed |= has_changed;
+                leads[index] = lead;
+            }
+        };
+        bridge_each();
         // Two paths make evenly spaced notches, and a fit can err in the same way at each. Mending
-        // one of them alone then gains nothing.
+        // one of them alone then gains nothing. This comes second, since it also gains a little
+        // where only one is wrong, and spoils the others.
         const bool is_in_view =
             d_strong.size() <= 2 * static_cast<std::size_t>(subcarriers_per_side);
         const auto [all_changed, common_lead] = notches.size() > 1 && is_in_view
                                                     ? bridge(notches)
                                                     : std::pair<bool, double>(false, INFINITY);
-        found.has_changed = all_changed;
+        found.has_changed |= all_changed;
         // A notch is judged with the others as they stand, so a change calls for a second look.
-        bool is_new = true;
-        for (int pass = 0; pass < (notches.size() > 1 ? 2 : 1) && std::exchange(is_new, false);
-             ++pass) {
-            unsettled.clear();
-            for (const int notch : notches) {
-                const auto [has_changed, lead] = bridge({notch});
-                found.has_changed |= has_changed;
-                is_new |= has_changed;
-                if (std::min(lead, common_lead) < proof * reach(notch))
-                    unsettled.push_back(notch);
-            }
-        }
+        if (found.has_changed && notches.size() > 1)
+            bridge_each();
+        std::vector<int> unsettled;
+        for (std::size_t index = 0; index < notches.size(); ++index)
+            if (std::min(leads[index], common_lead) < proof * reach(notches[index]))
+                unsettled.push_back(notches[index]);
         found.doubtful = outside_largest_part(unsettled);
         return found;
     }
@@ -256,7 +259,8 @@ private:
         for (int notch = 1; notch < count; ++notch) {
             const bool is_weakest = costs[notch] < costs[notch - 1] &&
                                     (notch + 1 == count || costs[notch] <= costs[notch + 1]);
-            if (costs[notch] < firm && (is_weakest || width(notch) > 2))
+            // A subcarrier between a gap and a null has a weak place on either side.
+            if (costs[notch] < firm && (is_weakest || width(notch) > 1))
                 notches.push_back(notch);
         }
         std::stable_sort(notches.begin(), notches.end(),
