@@ -2,6 +2,7 @@
 #include "kernels/equalizer/acquisition.h"
 
 #include "kernels/core/fourth_order.h"
+#include "kernels/equalizer/block_edges.h"
 #include "kernels/equalizer/notch_resolver.h"
 #include "kernels/equalizer/window_fit.h"
 #include "kernels/equalizer/window_survey.h"
@@ -24,6 +25,8 @@ constexpr int short_window(bool is_ofdm)
 }
 // Among many short windows one fits by chance, so it must be 2 dB inside the lock.
 constexpr float short_window_margin = 0.6F;
+// An earlier start has more behind it than this window, so it wins a near tie, in nats.
+constexpr double tie = 5;
 // A few blocks may be a preamble's and a header's, and such a mixture fits one of several
 // constellations loosely. So four are too few, and six must be 6 dB inside the lock.
 float margin_for_constellation(int data_blocks)
@@ -120,8 +123,11 @@ public:
     bool contradicts(const attempt& shorter) const
     {
         const lock_evidence& seen = d_best.evidence;
-        const lock_evidence faults{
-            0, {}, true, 1, seen.fits_data_slots, seen.fits_pilots, true, seen.long_echo};
+        lock_evidence faults = seen;
+        faults.error = 0;
+        faults.shape = {};
+        faults.fills_constellation = true;
+        faults.margin = 1;
         return !seen.fits_guard ||
                (is_near_lock() && !is_fading() && error() < 2 * shorter.error() &&
                 judge(d_format, faults) != lock_verdict::locked);
@@ -147,9 +153,14 @@ public:
 
     acquisition result()
     {
+        const bool is_blind = d_settings.refine && d_known == nullptr;
+        if (is_blind && is_locked())
+            mend_cyclic_shift();
         d_fitter->place_window(d_best);
+        if (is_blind && is_locked() && !d_settings.starts_from_estimate)
+            try_other_lengths();
         notch_findings notches;
-        if (d_settings.refine && d_known == nullptr && is_near_lock()) {
+        if (is_blind && is_near_lock()) {
             notches = resolve_notches(d_format, d_best.sums, d_best.state);
             if (notches.has_changed)
                 d_fitter->settle(d_best);
@@ -233,8 +244,6 @@ private:
 
     void consider(const complex_vector& response, float noise, const std::string& origin)
     {
-        // An earlier start has more behind it than this window, so it wins a near tie, in nats.
-        constexpr double tie = 5;
         window_channel fit = d_fitter->from(response, noise);
         const double cost = d_fitter->cost(fit);
         if (is_locked(fit) == is_locked() ? cost < d_best_cost - tie : !is_locked()) {
@@ -291,25 +300,31 @@ private:
         return {blocks.begin() + spare / 2, blocks.end() - (spare + 1) / 2};
     }
 
-    void search_constellation(const std::string& origin)
+    // The response that the constellation gives, for a channel of this order.
+    complex_vector
+    searched(const std::vector<int>& blocks, const std::vector<float>& noise, int order) const
     {
         const block_spectra& all = d_fitter->spectra();
-        const auto search = [&](const std::vector<int>& blocks, const std::vector<float>& noise) {
-            const int bins = all.bins;
-            block_spectra spectra(static_cast<int>(blocks.size()), all.streams, bins);
-            for (int block = 0; block < spectra.blocks; ++block)
-                for (int stream = 0; stream < spectra.streams; ++stream)
-                    scale(spectra.at(block, stream), all.at(blocks[block], stream),
-                          1 / std::sqrt(noise[stream]), bins);
-            complex_vector response =
-                search_alphabet(d_format, spectra, d_format.guard_len()).response;
+        const int bins = all.bins;
+        block_spectra spectra(static_cast<int>(blocks.size()), all.streams, bins);
+        for (int block = 0; block < spectra.blocks; ++block)
             for (int stream = 0; stream < spectra.streams; ++stream)
-                scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
-                      bins);
-            consider(response, 0, origin);
+                scale(spectra.at(block, stream), all.at(blocks[block], stream),
+                      1 / std::sqrt(noise[stream]), bins);
+        complex_vector response = search_alphabet(d_format, spectra, order).response;
+        for (int stream = 0; stream < spectra.streams; ++stream)
+            scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
+                  bins);
+        return response;
+    }
+
+    void search_constellation(const std::string& origin)
+    {
+        const auto search = [&](const std::vector<int>& blocks, const std::vector<float>& noise) {
+            consider(searched(blocks, noise, d_format.guard_len()), 0, origin);
         };
         const std::vector<int> first = blocks_to_search();
-        search(first, std::vector<float>(all.streams, 1));
+        search(first, std::vector<float>(d_samples.size(), 1));
         // The search takes the antennas' noise to be equal, and every block for data. The first fit
         // shows where that is not so.
         const std::vector<int> second = blocks_to_search();
@@ -317,6 +332,54 @@ private:
         const auto [least, most] = std::minmax_element(noise.begin(), noise.end());
         if (!noise.empty() && (*most > 3 * *least || second != first))
             search(second, noise);
+    }
+
+    // The search expects a channel as long as the guard. It fits a longer one by rotating the band
+    // at each fade, and on a few blocks of QAM it has so much freedom that it strays at one. The
+    // better fit wins even if it is no lock, since it refutes the other.
+    void try_other_lengths()
+    {
+        // In the sweep of false locks, each such rotation had spread or left 0.5% and more.
+        constexpr float suspect_share = 0.003F;
+        if (!d_format.is_ofdm() || d_format.is_differential())
+            return;
+        const int guard = d_format.guard_len();
+        const bool may_be_longer = d_best.evidence.long_echo > suspect_share ||
+                                   stray_share(d_format, d_best.state) > 3 * suspect_share;
+        const bool is_loose = data_blocks() < 12 && !d_format.constellation().is_psk();
+        bool has_changed = false;
+        for (const int order : {guard / 2, std::min(3 * guard / 2, d_format.block_len() / 2)}) {
+            if (!may_be_longer && !(is_loose && order < guard))
+                continue;
+            window_channel fit =
+                d_fitter->from(searched(blocks_to_search(), d_best.state.noise, order), 0);
+            if (d_fitter->cost(fit) < d_fitter->cost(d_best) - tie) {
+                d_best = std::move(fit);
+                has_changed = true;
+            }
+        }
+        if (has_changed) {
+            d_fitter->place_window(d_best);
+            d_best_cost = d_fitter->cost(d_best);
+        }
+    }
+
+    void mend_cyclic_shift()
+    {
+        // The guard's power has placed the channel to within a few symbols.
+        constexpr int most_steps = 3;
+        for (int step = 0; step < most_steps; ++step) {
+            const int delay = delay_at_block_edges(d_format, d_samples, *d_fitter, d_best);
+            if (delay == 0)
+                return;
+            complex_vector response = d_best.state.response;
+            delay_response(response, d_format.block_len(), delay);
+            window_channel fit = d_fitter->from(std::move(response), 0);
+            // Real symbols can tell the shift themselves.
+            if (!is_locked(fit))
+                return;
+            d_best = std::move(fit);
+        }
     }
 
     // Those with noise alone, or a tenth of the power that the channel would bring.

@@ -9,6 +9,31 @@
 #include <iomanip>
 
 namespace gr::blindchan {
+namespace {
+
+// On a dense PSK, any phase at all is nearly a lock: it leaves half of the blind error across the
+// radius, or 0.4 after a fit, and noise along it hides the stretch. Noise within a lock leaves
+// 0.32.
+bool is_ring(const block_format& format, error_shape shape)
+{
+    return format.constellation().symmetry() >= 8 &&
+           shape.tangential > 0.35F * blind_error(format) && shape.tangential > 1.5F * shape.radial;
+}
+
+// Slots count in the error by their power, so a few strong ones can decide for all. Rayleigh fading
+// leaves the worth of half of them, and a tone that of three or four.
+bool is_spread(const std::vector<int>& slots, const std::vector<float>& variances)
+{
+    double sum = 0;
+    double squares = 0;
+    for (const int slot : slots) {
+        sum += 1.0 / variances[slot];
+        squares += std::pow(1.0 / variances[slot], 2);
+    }
+    return 8 * sum * sum >= squares * static_cast<double>(slots.size());
+}
+
+} // namespace
 
 float blind_error(const block_format& format)
 {
@@ -46,6 +71,10 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
     // Parts of the band can be rotated so that an echo past the guard nearly fits inside it. That
     // leaves 0.03 and more, and the filters of real radios under 0.002.
     constexpr float most_long_echo = 0.015F;
+    // Echoes past the guard leave up to 0.003, and a DFT that is one sample in 64 off 0.014.
+    constexpr float most_crosstalk = 0.007F;
+    // Right locks leave under 0.01, and four blocks that each slide by a third of the guard 0.08.
+    constexpr float most_spill = 0.04F;
     const float most = lock_share * blind_error(format);
     if (!(evidence.margin > 1e-4F))
         return lock_verdict::too_few_symbols;
@@ -55,10 +84,14 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::too_noisy;
     if (!evidence.fits_guard)
         return lock_verdict::other_guard;
-    if (!is_noise_like(format, evidence.shape))
+    if (!is_noise_like(format, evidence.shape) || is_ring(format, evidence.shape))
         return lock_verdict::between_points;
     if (!evidence.fits_pilots)
         return lock_verdict::no_pilots;
+    if (evidence.spill > most_spill)
+        return lock_verdict::spill;
+    if (evidence.crosstalk > most_crosstalk)
+        return lock_verdict::crosstalk;
     if (evidence.long_echo > most_long_echo)
         return lock_verdict::long_echo;
     return evidence.fits_data_slots ? lock_verdict::locked : lock_verdict::misfit_slots;
@@ -104,6 +137,12 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
     case lock_verdict::long_echo:
         return "an echo is later than the guard is long, so the subcarriers' phases cannot be tied "
                "together; check the lengths, or lengthen the guard";
+    case lock_verdict::crosstalk:
+        return "the subcarriers leak into each other; check the block length, the guard length and "
+               "the frequency offset";
+    case lock_verdict::spill:
+        return "the padding holds more than the channel's echoes; check the block length and the "
+               "guard length";
     }
     return "";
 }
@@ -148,7 +187,8 @@ void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evi
     // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have
     // 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
-    evidence.fits_data_slots = misfits(data, share, lock_share * chance) <= spared;
+    evidence.fits_data_slots =
+        misfits(data, share, lock_share * chance) <= spared && is_spread(data, variances);
     evidence.fits_pilots =
         2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
 }

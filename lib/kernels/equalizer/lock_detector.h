@@ -35,6 +35,8 @@ struct lock_evidence {
     bool fits_pilots = true;
     bool fits_guard = true;
     float long_echo = 0; //!< the share of the power that no channel within the guard explains
+    float crosstalk = 0; //!< the share that subcarriers take from their neighbours
+    float spill = 0;     //!< the level in the padding that the channel does not explain
 };
 
 enum class lock_verdict {
@@ -47,6 +49,8 @@ enum class lock_verdict {
     no_pilots,
     other_guard,
     long_echo,
+    crosstalk,
+    spill,
 };
 
 lock_verdict judge(const block_format& format, const lock_evidence& evidence);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/window_fit.h"
 
+#include "kernels/equalizer/crosstalk.h"
 #include "kernels/equalizer/window_survey.h"
 
 #include <algorithm>
@@ -226,9 +227,13 @@ void window_fit::assess(window_channel& fit)
 {
     repeat_count repeats(d_format);
     slot_errors slots(d_format);
+    crosstalk mixing(d_format);
+    std::vector<std::size_t> data;
     error_shape shape;
     const auto blocks = static_cast<float>(fit.data_blocks());
-    decide_all(fit, [&](int) {
+    decide_all(fit, [&](int block) {
+        data.push_back(d_blocks[block]);
+        mixing.add(d_detector.scaled_values(), d_detector.decisions());
         repeats.add(d_detector.decisions());
         slots.add(d_detector.scaled_values(), d_detector.decisions());
         const error_shape own = d_detector.shape();
@@ -243,6 +248,11 @@ void window_fit::assess(window_channel& fit)
         overfit_margin(for_taps + for_gains * std::min(1.0F, 0.25F + 2 * for_gains));
     fit.evidence = {fit.evidence.error, shape, repeats.is_plausible(fit.sums.sent), margin};
     slots.assess(d_detector.weights().variance(), fit.evidence);
+    fit.evidence.crosstalk = mixing.share(d_detector.weights().variance(), phase_rate(fit));
+    if (d_free.channel && !d_format.is_ofdm() && !d_format.is_cp() && d_format.guard_len() > 0)
+        fit.evidence.spill = unexplained_spill(
+            d_format, d_samples, data, d_model.profile(fit.state.response),
+            std::accumulate(fit.state.noise.begin(), fit.state.noise.end(), 0.0F));
     fit.evidence.fits_guard = d_fits_guard;
     if (d_free.channel && d_format.is_ofdm() && !d_format.is_differential())
         fit.evidence.long_echo = d_model.unexplained_share(fit.state, fit.sums);

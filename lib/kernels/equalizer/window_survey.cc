@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/window_survey.h"
 
-#include "kernels/core/delay_profile.h"
+#include "kernels/equalizer/band_profile.h"
 
 #include <algorithm>
 #include <cfloat>
@@ -16,6 +16,52 @@ float quantile(std::vector<float> values, float share)
     const auto place = values.begin() + static_cast<std::ptrdiff_t>(share * values.size());
     std::nth_element(values.begin(), place, values.end());
     return *place;
+}
+
+// The power at each place in a block, summed over blocks and antennas.
+std::vector<float> folded_powers(const block_format& format,
+                                 const antenna_samples& samples,
+                                 const std::vector<std::size_t>& blocks)
+{
+    std::vector<float> powers(format.total_len());
+    for (const std::size_t block : blocks)
+        for (const gr_complex* row : samples)
+            add_power(powers.data(), row + block * powers.size(), powers.size());
+    return powers;
+}
+
+// Over all cyclic runs of this length.
+float least_mean(const std::vector<float>& values, int length)
+{
+    const auto size = static_cast<int>(values.size());
+    float sum = std::accumulate(values.end() - length, values.end(), 0.0F);
+    float least = sum;
+    for (int place = 0; place < size; ++place) {
+        sum += values[place] - values[wrapped(place - length, size)];
+        least = std::min(least, sum);
+    }
+    return least / static_cast<float>(length);
+}
+
+// The correlation coefficient of each block's first and last samples, less that of tones and DC,
+// which repeat just as well half a block later.
+float prefix_likeness(const block_format& format,
+                      const antenna_samples& samples,
+                      const std::vector<std::size_t>& blocks)
+{
+    const int guard = format.guard_len();
+    const int body = format.block_len();
+    gr_complex repeated = 0;
+    float power = FLT_MIN;
+    for (std::size_t index = 0; index + 1 < blocks.size(); ++index)
+        for (const gr_complex* row : samples) {
+            const gr_complex* head = row + blocks[index] * format.total_len();
+            const gr_complex* middle = head + format.total_len() / 2;
+            repeated +=
+                correlate(head + body, head, guard) - correlate(middle + body, middle, guard);
+            power += (energy(head, guard) + energy(head + body, guard)) / 2;
+        }
+    return std::abs(repeated) / power;
 }
 
 } // namespace
@@ -120,19 +166,46 @@ bool has_other_guard(const block_format& format,
     const int length = format.guard_len() / 2;
     if (length < 4 || length * blocks.size() < 128)
         return false;
-    std::vector<float> powers(format.total_len());
-    for (const std::size_t block : blocks)
-        for (const gr_complex* row : samples)
-            add_power(powers.data(), row + block * powers.size(), powers.size());
-    float sum = std::accumulate(powers.end() - length, powers.end(), 0.0F);
-    float least = sum;
-    for (int sample = 0; sample < format.total_len(); ++sample) {
-        sum += powers[sample] - powers[wrapped(sample - length, format.total_len())];
-        least = std::min(least, sum);
-    }
+    const std::vector<float> powers = folded_powers(format, samples, blocks);
     // An echo as late as the padding is long, and as strong as the first path, leaves half.
-    const float dip = least / (static_cast<float>(length) * quantile(powers, 0.7F));
-    return format.is_cp() ? dip < 0.35F : dip > 0.8F;
+    const float dip = least_mean(powers, length) / quantile(powers, 0.7F);
+    if (format.is_cp())
+        return dip < 0.35F;
+    // In a few dozen blocks chance makes a dip of 0.7, so a prefix must show itself. One that a
+    // channel half fills still repeats by 0.5, and padding not at all.
+    return dip > 0.8F || (dip > 0.5F && prefix_likeness(format, samples, blocks) > 0.3F);
+}
+
+float unexplained_spill(const block_format& format,
+                        const antenna_samples& samples,
+                        const std::vector<std::size_t>& blocks,
+                        const std::vector<float>& profile,
+                        float noise)
+{
+    const int guard = format.guard_len();
+    const auto bins = static_cast<int>(profile.size());
+    // A tap fills as much of the padding as it is away from the median tap.
+    const int span = std::min(guard + 1, bins);
+    const int first = strongest_span(profile, span) - (bins - span) / 2;
+    const float total = std::accumulate(profile.begin(), profile.end(), FLT_MIN);
+    int median = first;
+    for (float sum = 0; median < first + bins; ++median) {
+        sum += profile[wrapped(median, bins)];
+        if (sum >= total / 2)
+            break;
+    }
+    float filled = 0;
+    for (int tap = first; tap < first + bins; ++tap)
+        filled += profile[wrapped(tap, bins)] / total *
+                  std::min(1.0F, static_cast<float>(std::abs(tap - median)) / guard);
+
+    const std::vector<float> powers = folded_powers(format, samples, blocks);
+    const float floor = noise * static_cast<float>(blocks.size());
+    const float signal = std::accumulate(powers.begin(), powers.end(), 0.0F) / bins;
+    const float expected = filled + floor / signal;
+    // Three deviations of that many Gaussian samples.
+    const float chance = 3 / std::sqrt(static_cast<float>(guard * blocks.size()));
+    return least_mean(powers, guard) / signal - expected * (1 + chance);
 }
 
 bool has_phase_step(const block_format& format,
@@ -150,6 +223,19 @@ bool has_phase_step(const block_format& format,
             repeated += correlate(head + format.block_len(), head, format.guard_len());
         }
     return std::abs(std::arg(repeated)) * format.total_len() / format.block_len() < 0.2 * period;
+}
+
+float stray_share(const block_format& format, const channel_state& channel)
+{
+    const std::vector<float> profile = band_profile(format)(channel.response);
+    const int bins = format.block_len();
+    // A path between two samples takes three taps.
+    const int span = std::min(format.guard_len() / 2 + 3, bins);
+    const int first = strongest_span(profile, span);
+    float inside = 0;
+    for (int tap = first; tap < first + span; ++tap)
+        inside += profile[wrapped(tap, bins)];
+    return 1 - inside / std::accumulate(profile.begin(), profile.end(), FLT_MIN);
 }
 
 float doppler_between(const block_format& format,

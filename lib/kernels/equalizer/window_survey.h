@@ -31,11 +31,24 @@ bool has_other_guard(const block_format& format,
                      const antenna_samples& samples,
                      const std::vector<std::size_t>& blocks);
 
+/*!
+ * Under zero padding, how much fuller the quietest guard's length of samples is than a channel with
+ * this delay profile and noise leaves it, against the signal's power.
+ */
+float unexplained_spill(const block_format& format,
+                        const antenna_samples& samples,
+                        const std::vector<std::size_t>& blocks,
+                        const std::vector<float>& profile,
+                        float noise);
+
 /*! Whether blocks advance by half a symmetry in phase, while their prefixes show no such CFO. */
 bool has_phase_step(const block_format& format,
                     const antenna_samples& samples,
                     block_range blocks,
                     double radians_per_block);
+
+/*! The share of a channel's power that lies outside its strongest half of a guard. */
+float stray_share(const block_format& format, const channel_state& channel);
 
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,
