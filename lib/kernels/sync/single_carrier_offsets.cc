@@ -131,22 +131,22 @@ private:
         return static_cast<int>((1 - d_plan.bandwidth) / 2 * bins);
     }
 
-    // Whether the next alias also leaves only noise outside. The interference filter does that to a
+    // Whether another alias also leaves only noise outside. The interference filter does that to a
     // signal beyond the search: it takes one side for a neighbour. What is left decides as well at
     // either alias, with each symbol rotated by a symmetry more than the last.
     bool has_rival(double cfo, double period, const std::vector<float>& powers, double noise) const
     {
         // With more noise, an ordinary fade could hide that much of the band.
         constexpr double most_noise = 0.05;
-        const auto is_empty_beyond = [&](double alias) {
-            const double mean = mean_outside(powers, alias, [](double power) { return power; });
-            // The guard takes a long echo for noise, but a fade is not flat to 1 dB.
-            return mean < 2 * noise &&
-                   mean < 1.26 * std::exp(mean_outside(powers, alias, level_of));
-        };
-        // A denser PSK's aliases lie so close that the roll-off is all that parts them.
-        return noise < most_noise && period > 0.1 &&
-               (is_empty_beyond(cfo - period) || is_empty_beyond(cfo + period));
+        // A nearer alias has little but the roll-off outside.
+        constexpr double least_distance = 0.2;
+        for (int alias = 1; alias * period < 1 - least_distance && noise < most_noise; ++alias) {
+            const auto same = [](double power) { return power; };
+            if (alias * period > least_distance &&
+                mean_outside(powers, cfo + alias * period, same) < 2 * noise)
+                return true;
+        }
+        return false;
     }
 
     // Of the CFOs that give this line, the one that leaves the least power outside the pulse's
