@@ -346,7 +346,7 @@ private:
         const int guard = d_format.guard_len();
         const bool may_be_longer = d_best.evidence.long_echo > suspect_share ||
                                    stray_share(d_format, d_best.state) > 3 * suspect_share;
-        const bool is_loose = data_blocks() < 12 && !d_format.constellation().is_psk();
+        const bool is_loose = data_blocks() < few_blocks && !d_format.constellation().is_psk();
         bool has_changed = false;
         for (const int order : {guard / 2, std::min(3 * guard / 2, d_format.block_len() / 2)}) {
             if (!may_be_longer && !(is_loose && order < guard))

@@ -4,6 +4,7 @@
 #include "kernels/core/linear_algebra.h"
 #include "kernels/equalizer/subcarrier_predictor.h"
 #include "kernels/equalizer/tap_model.h"
+#include "kernels/equalizer/window_survey.h"
 
 #include <algorithm>
 #include <numeric>
@@ -146,9 +147,11 @@ public:
         // it.
         const double floor =
             d_snr * std::max<double>(model_error, 2 * d_model.unexplained_share(channel, sums));
+        d_is_adrift = adrift_subcarriers(format, sums, channel);
         for (int index = 0; index < static_cast<int>(d_band.size()); ++index)
             if (const double blur = pi * pi / (snr[index] * squared_spacing(format, d_band[index]));
-                blur < most_blur && 4 * sums.sent[d_band[index]] > sums.blocks) {
+                blur < most_blur && !d_is_adrift[index] &&
+                4 * sums.sent[d_band[index]] > sums.blocks) {
                 d_strong.push_back(index);
                 const bool is_pilot =
                     format.slot_alphabet(d_band[index]) != &format.constellation();
@@ -188,6 +191,12 @@ public:
             if (std::min(leads[index], common_lead) < proof * reach(notches[index]))
                 unsettled.push_back(notches[index]);
         found.doubtful = outside_largest_part(unsettled);
+        for (std::size_t index = 0; index < d_band.size(); ++index)
+            if (const int carrier = d_format.carrier_of(d_band[index]);
+                d_is_adrift[index] &&
+                std::count(found.doubtful.begin(), found.doubtful.end(), carrier) == 0)
+                found.doubtful.push_back(carrier);
+        std::sort(found.doubtful.begin(), found.doubtful.end());
         return found;
     }
 
@@ -420,6 +429,7 @@ private:
     tap_model d_model;
     std::vector<int> d_band;
     complex_vector d_seen;               // [rx, bin] each subcarrier's own gain
+    std::vector<bool> d_is_adrift;       // each place in the band
     std::vector<int> d_strong;           // places in the band whose decisions hold their phase
     std::vector<int> d_pilots_before{0}; // each of those
     std::vector<double> d_weights;       // for each of those, the inverse deviation of its gain

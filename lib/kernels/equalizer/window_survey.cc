@@ -2,6 +2,7 @@
 #include "kernels/equalizer/window_survey.h"
 
 #include "kernels/equalizer/band_profile.h"
+#include "kernels/equalizer/lock_detector.h"
 
 #include <algorithm>
 #include <cfloat>
@@ -236,6 +237,40 @@ float stray_share(const block_format& format, const channel_state& channel)
     for (int tap = first; tap < first + span; ++tap)
         inside += profile[wrapped(tap, bins)];
     return 1 - inside / std::accumulate(profile.begin(), profile.end(), FLT_MIN);
+}
+
+std::vector<bool>
+adrift_subcarriers(const block_format& format, const bin_sums& sums, const channel_state& channel)
+{
+    const std::vector<int> band = bins_across_band(format);
+    const auto count = static_cast<int>(band.size());
+    std::vector<bool> is_adrift(count);
+    if (sums.blocks >= few_blocks || format.constellation().is_psk())
+        return is_adrift;
+    const float chance = blind_error(format);
+    std::vector<float> errors;
+    for (const int bin : band) {
+        float left = 0;
+        float snr = FLT_MIN;
+        for (std::size_t antenna = 0; antenna < channel.noise.size(); ++antenna) {
+            const std::size_t index = antenna * format.block_len() + bin;
+            left += sums.residual(index, bin, channel.response[index]) / channel.noise[antenna];
+            snr += std::norm(channel.response[index]) / channel.noise[antenna];
+        }
+        // Further antennas leave their whole noise, which is no error of the symbol.
+        const float error = (left / sums.blocks - (channel.noise.size() - 1.0F)) / snr;
+        // The cap keeps one null from counting for its neighbours.
+        errors.push_back(std::min(error, 1.5F * chance));
+    }
+    // So many give the error to a quarter.
+    constexpr float stretch_symbols = 16;
+    const int length =
+        std::clamp(static_cast<int>(std::ceil(stretch_symbols / sums.blocks)), 1, count);
+    for (int first = 0; first + length <= count; ++first)
+        if (std::accumulate(&errors[first], &errors[first] + length, 0.0F) >
+            misfit_share * chance * length)
+            std::fill_n(is_adrift.begin() + first, length, true);
+    return is_adrift;
 }
 
 float doppler_between(const block_format& format,

@@ -13,6 +13,9 @@ namespace gr::blindchan {
 /*! At least this share of a signal's blocks is data. A short Wi-Fi n frame has 8 in 17. */
 constexpr float least_data_share = 0.4F;
 
+/*! In fewer blocks of QAM than this, decisions can hold a wrong channel in place. */
+constexpr int few_blocks = 12;
+
 /*! Leaves out blocks of an odd level: headers, half-empty blocks and silence fit no channel. */
 std::vector<std::size_t>
 regular_blocks(const block_format& format, const antenna_samples& samples, block_range blocks);
@@ -49,6 +52,13 @@ bool has_phase_step(const block_format& format,
 
 /*! The share of a channel's power that lies outside its strongest half of a guard. */
 float stray_share(const block_format& format, const channel_state& channel);
+
+/*!
+ * For each of bins_across_band(), whether it lies in a stretch that decides no better than chance.
+ * In a few blocks of QAM some gain fits any subcarrier so well, and the taps drift off through it.
+ */
+std::vector<bool>
+adrift_subcarriers(const block_format& format, const bin_sums& sums, const channel_state& channel);
 
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,
