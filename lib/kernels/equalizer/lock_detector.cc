@@ -206,6 +206,10 @@ repeat_count::repeat_count(const block_format& format) : d_format(format)
     for (const int slot : d_slots)
         d_chance +=
             1.0 / static_cast<double>(format.slot_alphabet(slot)->points().size() * d_slots.size());
+    const alphabet& points = format.constellation();
+    if (!format.is_ofdm() && points.symmetry() >= 4 && !points.is_psk() &&
+        8 * format.real_positions().size() <= d_slots.size())
+        d_products.resize(std::min<std::size_t>(8, d_slots.size()));
 }
 
 void repeat_count::add(const complex_vector& decisions)
@@ -228,6 +232,14 @@ void repeat_count::add(const complex_vector& decisions)
         compare(d_within_blocks, data.data(), &data[lag], data.size() - lag);
     for (const complex_vector& earlier : d_last)
         compare(d_across_blocks, data.data(), earlier.data(), data.size());
+    if (!d_products.empty()) {
+        complex_vector mirrored(data.size());
+        std::transform(data.begin(), data.end(), mirrored.begin(),
+                       [](gr_complex value) { return std::conj(value); });
+        for (std::size_t lag = 0; lag < d_products.size(); ++lag)
+            d_products[lag] += correlate(&data[lag], mirrored.data(), data.size() - lag);
+        d_power += energy(data.data(), data.size());
+    }
     if (d_last.size() == neighbours)
         d_last.pop_front();
     d_symbols += static_cast<float>(data.size());
@@ -245,6 +257,10 @@ bool repeat_count::is_plausible(const std::vector<float>& sent) const
         return false;
     if (d_format.is_ofdm())
         return true;
+    // Of a real source, these products' squares add up to 1. Chance gives a third of this term.
+    const float improper = 2 * energy(d_products.data(), d_products.size());
+    if (improper > (0.25F + 50 / d_symbols) * d_power * d_power)
+        return false;
     // The weakest echo that makes one constellation of another correlates by 0.4.
     const complex_vector spectrum(sent.begin(), sent.end());
     complex_vector correlation(sent.size());

@@ -80,7 +80,8 @@ private:
 /*!
  * A smaller constellation can fit inside the one that is expected, and in several ways. Whether
  * each subcarrier or each block then picks its own, decisions equal their neighbours too often. Or
- * an echo is left in on purpose: QPSK plus half of its own past is 16QAM, but not a white one.
+ * an echo is left in on purpose: QPSK plus half of its own past is 16QAM, but not a white one. Four
+ * taps make a nearly white one of BPSK, which is then not circular.
  */
 class repeat_count {
 public:
@@ -103,6 +104,9 @@ private:
     float d_symbols = 0;
     pairs d_across_blocks;
     pairs d_within_blocks;
+    complex_vector
+        d_products; // [lag] of decisions with no conjugate, where they should be circular
+    float d_power = 0;
 };
 
 } // namespace gr::blindchan

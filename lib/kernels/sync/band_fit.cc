@@ -151,6 +151,12 @@ private:
         return std::min(power(bin - 1), power(bin + 1)) > std::max(d_signal / 8, 10 * power(bin));
     }
 
+    // How far a bin is below both of its neighbours.
+    double depth(int bin) const
+    {
+        return std::min(power(bin - 1), power(bin + 1)) / (power(bin) + 1e-4 * d_signal);
+    }
+
     void measure_costs(const block_spectra& spectra)
     {
         d_costs = sums_over_empty([this](double level) { return cost_of(level); });
@@ -229,6 +235,13 @@ private:
                     ++run;
                 if (run > 1 && (is_full || cliff + step * run == edge))
                     evidence += (std::min(run, 5) - 1) * std::log(height);
+                // Empty edges have subcarrier 0 opposite them. A second null there would be as
+                // wide.
+                if (run > 2 && is_full) {
+                    const int opposite = cliff + step * ((run + 1) / 2) + shift + d_size / 2;
+                    const double deepest = std::max(depth(opposite), depth(opposite + step));
+                    evidence += deepest > least_depth ? std::log(deepest) : 0;
+                }
             }
         }
         const std::vector<int>& bins = d_plan.format.active_bins();
@@ -274,20 +287,16 @@ private:
     // wrong one subcarrier 0 holds data, and its hole is elsewhere.
     std::optional<int> displaced_hole(int shift) const
     {
-        const auto depth = [&](int subcarrier) {
-            const int bin = subcarrier + shift;
-            return std::min(power(bin - 1), power(bin + 1)) / (power(bin) + 1e-4 * d_signal);
-        };
         const auto is_edge = [&](int bin, int step) {
             return power(bin) > 10 * std::max(power(bin + step), power(bin + 2 * step));
         };
         const bool has_both_edges = is_edge(d_lowest + shift, -1) && is_edge(d_highest + shift, 1);
         if (is_declared(0) || !is_declared(-1) || !is_declared(1) || has_both_edges ||
-            power(shift) < d_in_use || depth(0) > 2 || d_repeats[wrapped(shift, d_size)])
+            power(shift) < d_in_use || depth(shift) > 2 || d_repeats[wrapped(shift, d_size)])
             return {};
         std::optional<int> hole;
         for (int subcarrier = -d_size / 2; subcarrier < d_size - d_size / 2; ++subcarrier) {
-            if (depth(subcarrier) > (hole ? depth(*hole) : least_depth))
+            if (depth(subcarrier + shift) > (hole ? depth(*hole + shift) : least_depth))
                 hole = subcarrier;
         }
         return hole;
