@@ -154,8 +154,6 @@ public:
     acquisition result()
     {
         const bool is_blind = d_settings.refine && d_known == nullptr;
-        if (is_blind && is_locked())
-            mend_cyclic_shift();
         d_fitter->place_window(d_best);
         if (is_blind && is_locked() && !d_settings.starts_from_estimate)
             try_other_lengths();
@@ -170,6 +168,8 @@ public:
             check_against_search();
         add_empty_subcarriers(notches.doubtful);
         const float trust = d_settings.refine ? d_fitter->add_detail(d_best) : 0;
+        if (is_blind && is_locked())
+            mend_cyclic_shift();
 
         const int middle = d_fitter->spectra().blocks / 2;
         const int first = nearest_data_block(middle);
@@ -364,6 +364,7 @@ private:
         }
     }
 
+    // No fit may follow, since the guard's power would shift it back.
     void mend_cyclic_shift()
     {
         // The guard's power has placed the channel to within a few symbols.
@@ -372,13 +373,7 @@ private:
             const int delay = delay_at_block_edges(d_format, d_samples, *d_fitter, d_best);
             if (delay == 0)
                 return;
-            complex_vector response = d_best.state.response;
-            delay_response(response, d_format.block_len(), delay);
-            window_channel fit = d_fitter->from(std::move(response), 0);
-            // Real symbols can tell the shift themselves.
-            if (!is_locked(fit))
-                return;
-            d_best = std::move(fit);
+            delay_response(d_best.state.response, d_format.block_len(), delay);
         }
     }
 

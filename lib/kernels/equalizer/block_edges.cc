@@ -64,6 +64,10 @@ int delay_at_block_edges(const block_format& format,
 {
     if (format.is_ofdm() || !format.is_cp() || format.guard_len() == 0 || format.is_precoded())
         return 0;
+    // Real symbols among complex ones show the shift themselves, as a precoder does.
+    if (format.symmetry() != format.constellation().symmetry() ||
+        (!format.real_positions().empty() && format.constellation().points().size() > 2))
+        return 0;
     const int bins = format.block_len();
     const int total = format.total_len();
     const linear_taps taps(format, fit.state.response);

@@ -147,7 +147,8 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
     return "";
 }
 
-slot_errors::slot_errors(const block_format& format) : d_format(format), d_sums(format.block_len())
+slot_errors::slot_errors(const block_format& format)
+    : d_format(format), d_sums(format.block_len()), d_ring_sums(format.block_len())
 {
 }
 
@@ -156,7 +157,34 @@ void slot_errors::add(const complex_vector& values, const complex_vector& decisi
     // The cap keeps one impulse from counting for more than a symbol that fits nothing.
     for (std::size_t slot = 0; slot < d_sums.size(); ++slot)
         d_sums[slot] += std::min(std::norm(values[slot] - decisions[slot]), 1.5F);
+    for (std::size_t slot = 0; slot < d_sums.size(); ++slot) {
+        const float excess = std::norm(decisions[slot]) - 1;
+        d_ring_sums[slot] += excess * excess;
+    }
     ++d_blocks;
+}
+
+// 8PSK lies close to 16QAM's middle ring. Faded subcarriers scatter over the other rings, and hide
+// that from a plain count.
+bool slot_errors::keeps_to_one_ring(const std::vector<float>& variances) const
+{
+    const alphabet& points = d_format.constellation();
+    if (!d_format.is_ofdm() || points.is_psk())
+        return false;
+    double expected = 0;
+    for (const gr_complex point : points.points())
+        expected += std::pow(std::norm(point) - 1, 2) / static_cast<double>(points.points().size());
+    double found = 0;
+    double weights = 0;
+    double squares = 0;
+    for (const int slot : d_format.data_slots())
+        if (d_format.slot_alphabet(slot) == &points) {
+            found += d_ring_sums[slot] / variances[slot];
+            weights += d_blocks / variances[slot];
+            squares += d_blocks / std::pow(variances[slot], 2);
+        }
+    // Under half, by two deviations. One symbol's deviation is about the mean itself.
+    return found < expected * (weights / 2 - 2 * std::sqrt(squares));
 }
 
 void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evidence) const
@@ -189,6 +217,7 @@ void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evi
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
     evidence.fits_data_slots =
         misfits(data, share, lock_share * chance) <= spared && is_spread(data, variances);
+    evidence.fills_constellation &= !keeps_to_one_ring(variances);
     evidence.fits_pilots =
         2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
 }
@@ -257,7 +286,7 @@ bool repeat_count::is_plausible(const std::vector<float>& sent) const
         return false;
     if (d_format.is_ofdm())
         return true;
-    // Of a real source, these products' squares add up to 1. Chance gives a third of this term.
+    // Of a real source, these products' squares add up to 1. Chance gives 16 / symbols.
     const float improper = 2 * energy(d_products.data(), d_products.size());
     if (improper > (0.25F + 50 / d_symbols) * d_power * d_power)
         return false;

@@ -72,8 +72,11 @@ public:
     void assess(const std::vector<float>& variances, lock_evidence& evidence) const;
 
 private:
+    bool keeps_to_one_ring(const std::vector<float>& variances) const;
+
     const block_format& d_format;
     std::vector<float> d_sums;
+    std::vector<float> d_ring_sums; // of the squared distance of a decision's power from 1
     float d_blocks = 0;
 };
 

@@ -248,6 +248,7 @@ void window_fit::assess(window_channel& fit)
         overfit_margin(for_taps + for_gains * std::min(1.0F, 0.25F + 2 * for_gains));
     fit.evidence = {fit.evidence.error, shape, repeats.is_plausible(fit.sums.sent), margin};
     slots.assess(d_detector.weights().variance(), fit.evidence);
+    fit.evidence.fits_data_slots &= !has_random_rotations(d_format, fit.gains, fit.is_data);
     fit.evidence.crosstalk = mixing.share(d_detector.weights().variance(), phase_rate(fit));
     if (d_free.channel && !d_format.is_ofdm() && !d_format.is_cp() && d_format.guard_len() > 0)
         fit.evidence.spill = unexplained_spill(

@@ -226,6 +226,28 @@ bool has_phase_step(const block_format& format,
     return std::abs(std::arg(repeated)) * format.total_len() / format.block_len() < 0.2 * period;
 }
 
+bool has_random_rotations(const block_format& format,
+                          const complex_vector& gains,
+                          const std::vector<bool>& is_data)
+{
+    if (format.is_ofdm() || format.symmetry() == format.constellation().symmetry())
+        return false;
+    gr_complex with_format = 0;
+    gr_complex with_constellation = 0;
+    float steps = 0;
+    for (std::size_t block = 1; block < gains.size(); ++block)
+        if (is_data[block] && is_data[block - 1]) {
+            const double step = std::arg(gains[block] * std::conj(gains[block - 1]));
+            with_format += phasor(format.symmetry() * step);
+            with_constellation += phasor(format.constellation().symmetry() * step);
+            ++steps;
+        }
+    // Halfway between no jump and random ones. The second sum is low where the phase just wanders.
+    // A few steps must do, since a short window is where the jumps fit best.
+    return steps >= 5 && std::abs(with_format) < steps / 2 &&
+           std::abs(with_constellation) > steps / 2;
+}
+
 float stray_share(const block_format& format, const channel_state& channel)
 {
     const std::vector<float> profile = band_profile(format)(channel.response);

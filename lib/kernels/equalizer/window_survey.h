@@ -60,6 +60,14 @@ float stray_share(const block_format& format, const channel_state& channel);
 std::vector<bool>
 adrift_subcarriers(const block_format& format, const bin_sums& sums, const channel_state& channel);
 
+/*!
+ * Whether the gains of neighbouring data blocks jump at random by symmetries of the constellation
+ * that the format lacks. Each block then picks the rotation that makes a complex symbol look real.
+ */
+bool has_random_rotations(const block_format& format,
+                          const complex_vector& gains,
+                          const std::vector<bool>& is_data);
+
 /*! The Doppler, in radians per block, that two halves of a window show beyond their noise. */
 float doppler_between(const block_format& format,
                       const channel_state& channel,
