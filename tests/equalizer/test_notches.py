@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gr_blindchan as bc
-from support import known_receiver
+from support import known_receiver, mismatches
 from support.aligned_bursts import burst, equalized
 from support.signals import mer_db, modulate, propagate, random_symbols, random_taps
 from support.sync_cases import CARRIERS
@@ -48,6 +48,15 @@ def test_two_bands_share_their_phase_or_one_is_in_doubt(gap):
         assert not status["locked"] or mer_db(got[:, sure], symbols[:, sure]) > 5, seed
         doubts += not sure.all()
     assert doubts < 20 if gap == 8 else doubts > 0
+
+
+@pytest.mark.parametrize("seed", [34, 224, 413, 732, 939, 1521, 1562])
+def test_a_short_burst_that_drifts_off_through_a_fade_is_doubted(seed):
+    scene = mismatches.very_short_burst(np.random.default_rng(100_000 + seed))
+    fmt, link = scene.fmt, scene.link
+    got, status = equalized(fmt, link.receive(snr_db=scene.snr_db, before=4)[:, : len(link.sent)])
+    sure = ~np.isin(fmt.occupied_carriers, status["doubtful_subcarriers"])
+    assert not status["locked"] or mer_db(got[:, sure], link.symbols[:, sure]) > 15
 
 
 def test_a_channel_with_no_notch_leaves_no_doubt():

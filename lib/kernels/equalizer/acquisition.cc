@@ -339,7 +339,7 @@ private:
     // better fit wins even if it is no lock, since it refutes the other.
     void try_other_lengths()
     {
-        // In the sweep of false locks, each such rotation had spread or left 0.5% and more.
+        // In the sweep of false locks such a fit left 0.4% unexplained, or had 2% in stray taps.
         constexpr float suspect_share = 0.003F;
         if (!d_format.is_ofdm() || d_format.is_differential())
             return;

@@ -1,0 +1,48 @@
+"""Cases of measurements/false_locks.py whose symbols decide well, even where they are wrong."""
+
+import pytest
+
+from support.lock_verdicts import judge
+
+REFUSED = {
+    "0.3799 cycles per sample off centre": [3124],
+    "0.3719 cycles per sample off centre": [3724],
+    "raise max_frequency_offset": [10354, 14854],
+    "the search ends at 0;": [3875, 6095, 21365, 21635],
+    "half of the signal's band is empty": [11644, 13144],
+    "subcarrier 0 is in use": [5168, 8408, 11228, 16328, 17948, 18608, 20918],
+    "subcarriers are empty": [10267],
+    "leak into each other": [1515, 5625, 5805, 8025, 9105, 20355, 21825],
+    "the padding holds more": [6556, 8685, 16096, 19485, 20445, 22095, 22485],
+    "set the guard to 'cp'": [6107, 6347, 12227, 14147],
+    "only part of the constellation": [19754, 36404, 37064],
+    "do not fit the constellation": [5032, 6792, 6971, 11171, 14501, 19546, 36949, 38059],
+    "": [11475, 18472],
+}
+DECODED = {
+    "two bands": [3745, 17395],
+    "an echo past the guard": [5518, 15118, 17998, 21328, 22588],
+    "a cyclic shift of BPSK": [9896, 18207, 22287],
+    "a short burst of QAM": [18597],
+    "a declared gap, which is no band edge": [7855, 14335],
+    "a fade, which is no empty half of a band": [7468, 19378],
+}
+
+
+def each_case(groups):
+    return [
+        pytest.param(name, case, id=str(case)) for name, cases in groups.items() for case in cases
+    ]
+
+
+@pytest.mark.parametrize(("cause", "case"), each_case(REFUSED))
+def test_the_cause_is_named(cause, case, tmp_path):
+    verdict = judge(case, tmp_path)
+    assert not verdict.status["locked"] and not verdict.fault, verdict
+    assert cause in verdict.status["failure"]
+
+
+@pytest.mark.parametrize(("hardship", "case"), each_case(DECODED))
+def test_the_symbols_are_right(hardship, case, tmp_path):
+    verdict = judge(case, tmp_path)
+    assert verdict.status["locked"] and not verdict.fault, f"{hardship}: {verdict}"
