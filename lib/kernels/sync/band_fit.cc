@@ -157,6 +157,13 @@ private:
         return std::min(power(bin - 1), power(bin + 1)) / (power(bin) + 1e-4 * d_signal);
     }
 
+    // Beside a null, the power grows fourfold from the first neighbour to the second.
+    bool is_slit(int bin) const
+    {
+        return depth(bin) > least_depth && power(bin - 2) < 2 * power(bin - 1) &&
+               power(bin + 2) < 2 * power(bin + 1);
+    }
+
     void measure_costs(const block_spectra& spectra)
     {
         d_costs = sums_over_empty([this](double level) { return cost_of(level); });
@@ -235,14 +242,14 @@ private:
                     ++run;
                 if (run > 1 && (is_full || cliff + step * run == edge))
                     evidence += (std::min(run, 5) - 1) * std::log(height);
-                // Empty edges have subcarrier 0 opposite them. A second null there would be as
-                // wide.
-                if (run > 2 && is_full) {
-                    const int opposite = cliff + step * ((run + 1) / 2) + shift + d_size / 2;
-                    const double deepest = std::max(depth(opposite), depth(opposite + step));
-                    evidence += deepest > least_depth ? std::log(deepest) : 0;
-                }
             }
+        }
+        // Empty edges have subcarrier 0 opposite them, with a cliff on either side.
+        for (int bin = 0; bin < d_size && is_full; ++bin) {
+            const int opposite = bin + d_size / 2;
+            if (is_slit(bin) &&
+                std::max({power(opposite - 1), power(opposite), power(opposite + 1)}) < dead_level)
+                evidence += 2 * std::log(depth(bin));
         }
         const std::vector<int>& bins = d_plan.format.active_bins();
         const auto is_dead = [&](int bin) { return power(bin + shift) < dead_level; };
@@ -284,19 +291,26 @@ private:
     }
 
     // A band that is wider than declared fits many places, and fades then choose among them. At a
-    // wrong one subcarrier 0 holds data, and its hole is elsewhere.
+    // wrong one subcarrier 0 holds data.
+    bool lacks_its_hole(int shift) const
+    {
+        return !is_declared(0) && is_declared(-1) && is_declared(1) && power(shift) >= d_in_use &&
+               depth(shift) <= 2 && !d_repeats[wrapped(shift, d_size)];
+    }
+
+    // The subcarrier that is empty in its place.
     std::optional<int> displaced_hole(int shift) const
     {
         const auto is_edge = [&](int bin, int step) {
             return power(bin) > 10 * std::max(power(bin + step), power(bin + 2 * step));
         };
+        // Against two edges in their places, it must be a hole that no null can make.
         const bool has_both_edges = is_edge(d_lowest + shift, -1) && is_edge(d_highest + shift, 1);
-        if (is_declared(0) || !is_declared(-1) || !is_declared(1) || has_both_edges ||
-            power(shift) < d_in_use || depth(shift) > 2 || d_repeats[wrapped(shift, d_size)])
-            return {};
         std::optional<int> hole;
         for (int subcarrier = -d_size / 2; subcarrier < d_size - d_size / 2; ++subcarrier) {
-            if (depth(subcarrier + shift) > (hole ? depth(*hole + shift) : least_depth))
+            const int bin = subcarrier + shift;
+            if (depth(bin) > (hole ? depth(*hole + shift) : least_depth) &&
+                (!has_both_edges || is_slit(bin)))
                 hole = subcarrier;
         }
         return hole;
@@ -309,7 +323,9 @@ private:
         const auto declared = static_cast<int>(d_plan.format.active_bins().size());
         // A part of a band can be chosen, but then the range must leave it one place.
         const bool has_room = d_plan.max_frequency > 0.5 / d_size || declared == 1;
+        const bool is_displaced = has_room && lacks_its_hole(shift);
         if ((is_in_doubt && is_wider_than_declared(shift)) ||
+            (is_displaced && 2 * undeclared(shift) > declared) ||
             (has_room && is_mostly_undeclared(shift)))
             return concatenate("at least ", declared + undeclared(shift),
                                " subcarriers are in use but the format has ", declared,
@@ -320,7 +336,7 @@ private:
             return concatenate(
                 dead, " of the format's ", declared,
                 " subcarriers are empty; list only those in use as occupied carriers");
-        if (const std::optional<int> hole = has_room ? displaced_hole(shift) : std::nullopt)
+        if (const std::optional<int> hole = is_displaced ? displaced_hole(shift) : std::nullopt)
             return concatenate("subcarrier 0 is in use and subcarrier ", *hole,
                                " is empty, so the band's place is in doubt; list each subcarrier "
                                "that is in use as an occupied or pilot carrier, or retune");
