@@ -9,6 +9,31 @@
 #include <iomanip>
 
 namespace gr::blindchan {
+namespace {
+
+// On a dense PSK, any phase at all is nearly a lock: it leaves half of the blind error across the
+// radius, or 0.4 after a fit, and noise along it hides the stretch. Noise within a lock leaves
+// 0.32.
+bool is_ring(const block_format& format, error_shape shape)
+{
+    return format.constellation().symmetry() >= 8 &&
+           shape.tangential > 0.35F * blind_error(format) && shape.tangential > 1.5F * shape.radial;
+}
+
+// Slots count in the error by their power, so a few strong ones can decide for all. Rayleigh fading
+// leaves the worth of half of them, and a tone that of three or four.
+bool is_spread(const std::vector<int>& slots, const std::vector<float>& variances)
+{
+    double sum = 0;
+    double squares = 0;
+    for (const int slot : slots) {
+        sum += 1.0 / variances[slot];
+        squares += std::pow(1.0 / variances[slot], 2);
+    }
+    return 8 * sum * sum >= squares * static_cast<double>(slots.size());
+}
+
+} // namespace
 
 float blind_error(const block_format& format)
 {
@@ -46,6 +71,10 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
     // Parts of the band can be rotated so that an echo past the guard nearly fits inside it. That
     // leaves 0.03 and more, and the filters of real radios under 0.002.
     constexpr float most_long_echo = 0.015F;
+    // Echoes past the guard leave up to 0.003, and a DFT that is one sample in 64 off 0.014.
+    constexpr float most_crosstalk = 0.007F;
+    // Right locks leave under 0.01, and four blocks that each slide by a third of the guard 0.08.
+    constexpr float most_spill = 0.04F;
     const float most = lock_share * blind_error(format);
     if (!(evidence.margin > 1e-4F))
         return lock_verdict::too_few_symbols;
@@ -55,10 +84,14 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::too_noisy;
     if (!evidence.fits_guard)
         return lock_verdict::other_guard;
-    if (!is_noise_like(format, evidence.shape))
+    if (!is_noise_like(format, evidence.shape) || is_ring(format, evidence.shape))
         return lock_verdict::between_points;
     if (!evidence.fits_pilots)
         return lock_verdict::no_pilots;
+    if (evidence.spill > most_spill)
+        return lock_verdict::spill;
+    if (evidence.crosstalk > most_crosstalk)
+        return lock_verdict::crosstalk;
     if (evidence.long_echo > most_long_echo)
         return lock_verdict::long_echo;
     return evidence.fits_data_slots ? lock_verdict::locked : lock_verdict::misfit_slots;
@@ -104,11 +137,18 @@ std::string lock_failure(const block_format& format, const lock_evidence& eviden
     case lock_verdict::long_echo:
         return "an echo is later than the guard is long, so the subcarriers' phases cannot be tied "
                "together; check the lengths, or lengthen the guard";
+    case lock_verdict::crosstalk:
+        return "the subcarriers leak into each other; check the block length, the guard length and "
+               "the frequency offset";
+    case lock_verdict::spill:
+        return "the padding holds more than the channel's echoes; check the block length and the "
+               "guard length";
     }
     return "";
 }
 
-slot_errors::slot_errors(const block_format& format) : d_format(format), d_sums(format.block_len())
+slot_errors::slot_errors(const block_format& format)
+    : d_format(format), d_sums(format.block_len()), d_ring_sums(format.block_len())
 {
 }
 
@@ -117,7 +157,34 @@ void slot_errors::add(const complex_vector& values, const complex_vector& decisi
     // The cap keeps one impulse from counting for more than a symbol that fits nothing.
     for (std::size_t slot = 0; slot < d_sums.size(); ++slot)
         d_sums[slot] += std::min(std::norm(values[slot] - decisions[slot]), 1.5F);
+    for (std::size_t slot = 0; slot < d_sums.size(); ++slot) {
+        const float excess = std::norm(decisions[slot]) - 1;
+        d_ring_sums[slot] += excess * excess;
+    }
     ++d_blocks;
+}
+
+// 8PSK lies close to 16QAM's middle ring. Faded subcarriers scatter over the other rings, and hide
+// that from a plain count.
+bool slot_errors::keeps_to_one_ring(const std::vector<float>& variances) const
+{
+    const alphabet& points = d_format.constellation();
+    if (!d_format.is_ofdm() || points.is_psk())
+        return false;
+    double expected = 0;
+    for (const gr_complex point : points.points())
+        expected += std::pow(std::norm(point) - 1, 2) / static_cast<double>(points.points().size());
+    double found = 0;
+    double weights = 0;
+    double squares = 0;
+    for (const int slot : d_format.data_slots())
+        if (d_format.slot_alphabet(slot) == &points) {
+            found += d_ring_sums[slot] / variances[slot];
+            weights += d_blocks / variances[slot];
+            squares += d_blocks / std::pow(variances[slot], 2);
+        }
+    // Under half, by two deviations. One symbol's deviation is about the mean itself.
+    return found < expected * (weights / 2 - 2 * std::sqrt(squares));
 }
 
 void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evidence) const
@@ -148,7 +215,9 @@ void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evi
     // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have
     // 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
-    evidence.fits_data_slots = misfits(data, share, lock_share * chance) <= spared;
+    evidence.fits_data_slots =
+        misfits(data, share, lock_share * chance) <= spared && is_spread(data, variances);
+    evidence.fills_constellation &= !keeps_to_one_ring(variances);
     evidence.fits_pilots =
         2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);
 }
@@ -166,6 +235,10 @@ repeat_count::repeat_count(const block_format& format) : d_format(format)
     for (const int slot : d_slots)
         d_chance +=
             1.0 / static_cast<double>(format.slot_alphabet(slot)->points().size() * d_slots.size());
+    const alphabet& points = format.constellation();
+    if (!format.is_ofdm() && points.symmetry() >= 4 && !points.is_psk() &&
+        8 * format.real_positions().size() <= d_slots.size())
+        d_products.resize(std::min<std::size_t>(8, d_slots.size()));
 }
 
 void repeat_count::add(const complex_vector& decisions)
@@ -188,6 +261,14 @@ void repeat_count::add(const complex_vector& decisions)
         compare(d_within_blocks, data.data(), &data[lag], data.size() - lag);
     for (const complex_vector& earlier : d_last)
         compare(d_across_blocks, data.data(), earlier.data(), data.size());
+    if (!d_products.empty()) {
+        complex_vector mirrored(data.size());
+        std::transform(data.begin(), data.end(), mirrored.begin(),
+                       [](gr_complex value) { return std::conj(value); });
+        for (std::size_t lag = 0; lag < d_products.size(); ++lag)
+            d_products[lag] += correlate(&data[lag], mirrored.data(), data.size() - lag);
+        d_power += energy(data.data(), data.size());
+    }
     if (d_last.size() == neighbours)
         d_last.pop_front();
     d_symbols += static_cast<float>(data.size());
@@ -205,6 +286,10 @@ bool repeat_count::is_plausible(const std::vector<float>& sent) const
         return false;
     if (d_format.is_ofdm())
         return true;
+    // Of a real source, these products' squares add up to 1. Chance gives 16 / symbols.
+    const float improper = 2 * energy(d_products.data(), d_products.size());
+    if (improper > (0.25F + 50 / d_symbols) * d_power * d_power)
+        return false;
     // The weakest echo that makes one constellation of another correlates by 0.4.
     const complex_vector spectrum(sent.begin(), sent.end());
     complex_vector correlation(sent.size());

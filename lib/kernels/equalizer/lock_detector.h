@@ -35,6 +35,8 @@ struct lock_evidence {
     bool fits_pilots = true;
     bool fits_guard = true;
     float long_echo = 0; //!< the share of the power that no channel within the guard explains
+    float crosstalk = 0; //!< the share that subcarriers take from their neighbours
+    float spill = 0;     //!< the level in the padding that the channel does not explain
 };
 
 enum class lock_verdict {
@@ -47,6 +49,8 @@ enum class lock_verdict {
     no_pilots,
     other_guard,
     long_echo,
+    crosstalk,
+    spill,
 };
 
 lock_verdict judge(const block_format& format, const lock_evidence& evidence);
@@ -68,15 +72,19 @@ public:
     void assess(const std::vector<float>& variances, lock_evidence& evidence) const;
 
 private:
+    bool keeps_to_one_ring(const std::vector<float>& variances) const;
+
     const block_format& d_format;
     std::vector<float> d_sums;
+    std::vector<float> d_ring_sums; // of the squared distance of a decision's power from 1
     float d_blocks = 0;
 };
 
 /*!
  * A smaller constellation can fit inside the one that is expected, and in several ways. Whether
  * each subcarrier or each block then picks its own, decisions equal their neighbours too often. Or
- * an echo is left in on purpose: QPSK plus half of its own past is 16QAM, but not a white one.
+ * an echo is left in on purpose: QPSK plus half of its own past is 16QAM, but not a white one. Four
+ * taps make a nearly white one of BPSK, which is then not circular.
  */
 class repeat_count {
 public:
@@ -99,6 +107,9 @@ private:
     float d_symbols = 0;
     pairs d_across_blocks;
     pairs d_within_blocks;
+    complex_vector
+        d_products; // [lag] of decisions with no conjugate, where they should be circular
+    float d_power = 0;
 };
 
 } // namespace gr::blindchan
