@@ -50,6 +50,22 @@ std::size_t most_held(const block_format& format, int rx, const equalizer_settin
     return std::max(64L, samples / (static_cast<long>(rx) * format.total_len()));
 }
 
+// Another core has just written the samples, and the order in which an FFT reads them hides that
+// they are a stream. So those some way ahead are asked for early. Unless it is inlined, GCC drops
+// it.
+[[gnu::always_inline]] inline void prefetch_ahead(const antenna_samples& samples,
+                                                  std::size_t first,
+                                                  std::size_t count,
+                                                  std::size_t end)
+{
+    constexpr std::size_t ahead = 256;
+    constexpr std::size_t per_line = 64 / sizeof(gr_complex);
+    const std::size_t last = std::min(first + ahead + std::min(count, ahead), end);
+    for (const gr_complex* row : samples)
+        for (std::size_t sample = first + ahead; sample < last; sample += per_line)
+            __builtin_prefetch(row + sample);
+}
+
 } // namespace
 
 block_receiver::block_receiver(const block_format& format,
@@ -113,6 +129,7 @@ void block_receiver::push(const antenna_samples& samples, std::size_t blocks, li
     const double step = d_format.phase_step() * pi / 180;
     for (std::size_t block = 0; block < blocks; ++block) {
         if (step == 0) {
+            prefetch_ahead(samples, block * length, length, blocks * length);
             take(samples, block, output);
             continue;
         }
