@@ -81,9 +81,10 @@ def test_zero_padding_is_no_cyclic_prefix():
     assert "set the guard to 'zp'" in failure_of(fmt.replace(guard="cp"), samples)
 
 
-def test_an_echo_far_past_the_guard_is_named():
+@pytest.mark.parametrize("seed", range(12))
+def test_an_echo_far_past_the_guard_is_named(seed):
     taps = np.pad(MILD[0], (0, 30)) + 0.25 * np.eye(35)[29]
-    fmt, _, samples = burst("ofdm", 128, taps=taps, snr_db=30)
+    fmt, _, samples = burst("ofdm", 128, seed, taps=taps, snr_db=30)
     assert "later than the guard" in failure_of(fmt, samples)
 
 

@@ -84,6 +84,9 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::too_noisy;
     if (!evidence.fits_guard)
         return lock_verdict::other_guard;
+    // A late echo also stretches the errors and mixes the subcarriers, but neither mimics an echo.
+    if (evidence.long_echo > most_long_echo && evidence.fits_pilots)
+        return lock_verdict::long_echo;
     if (!is_noise_like(format, evidence.shape) || is_ring(format, evidence.shape))
         return lock_verdict::between_points;
     if (!evidence.fits_pilots)
@@ -92,8 +95,6 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence)
         return lock_verdict::spill;
     if (evidence.crosstalk > most_crosstalk)
         return lock_verdict::crosstalk;
-    if (evidence.long_echo > most_long_echo)
-        return lock_verdict::long_echo;
     return evidence.fits_data_slots ? lock_verdict::locked : lock_verdict::misfit_slots;
 }
 
