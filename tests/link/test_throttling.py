@@ -127,8 +127,24 @@ def received_bytes(samples, chunk=None):
     return run_stream(samples, block, chunk=chunk)[0].tobytes(), block.status()
 
 
-def test_a_lock_with_no_packet_throttles_the_decoder():
-    rng = np.random.default_rng(7)
+def test_a_long_burst_that_locks_ends_the_throttling():
+    rng = np.random.default_rng(12)
+    sent = [*(junk(rng, 24) for _ in range(100)), good(rng, 300), good(rng, 24)]
+    bursts, status = demodulated(on_air(rng, sent))
+    assert SKIPPED in bursts[-3]["failure"] and bursts[-1]["locked"] and not status["throttled"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_transmitter_that_starts_again_with_the_right_code_loses_nothing(seed):
+    rng, data = np.random.default_rng(seed), sample_file(5000)
+    sent = at_unit_power(run_stream(data, bc.transmitter(CODED))[0])
+    samples = 1.15 * on_air(rng, [good(rng, 18_000, CODED.format), sent], gap=8000)
+    assert received_bytes(samples)[0] == data
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lock_with_no_packet_throttles_the_decoder(seed):
+    rng = np.random.default_rng(seed)
     got, status = received_bytes(on_air(rng, [good(rng, 20_000, CODED.format)]))
     assert (got, status["throttled"], status["stage"]) == (b"", True, "packets")
 
@@ -151,14 +167,15 @@ def test_a_resting_decoder_loses_nothing_of_a_signal_that_locks():
 
 def test_messages_arrive_among_bursts_that_throttle_the_receiver():
     rng = np.random.default_rng(10)
-    messages = [rng.bytes(150) for _ in range(5)]
+    messages = [rng.bytes(150) for _ in range(3)]
     sent = []
     for burst in bursts_of(CODED, messages):
         blocks = len(burst) // CODED.format.total_len
-        sent += [*(junk(rng, blocks, CODED.format) for _ in range(40)), at_unit_power(burst)]
+        sent += [*(junk(rng, blocks, CODED.format) for _ in range(80)), at_unit_power(burst)]
+    sent += sent[:80]
     block = bc.message_receiver(CODED)
     assert [message for message, _ in run_receiver(block, on_air(rng, sent))] == messages
-    assert block.status()["throttled"]
+    assert block.status()["throttled"] and SKIPPED in block.status()["failure"]
 
 
 def test_messages_after_a_rest_have_their_place():

@@ -61,7 +61,7 @@ public:
      * A dictionary of counts: locks (of the synchronizer), messages, quick_messages (those that
      * needed no full acquisition), bytes, and damaged (a header came, but its message failed the
      * check). Also failure: why the latest lock gave no message, and throttled: whether what
-     * keeps failing is mostly left to the quick reading alone.
+     * keeps failing is seldom given a full acquisition.
      */
     virtual pmt::pmt_t status() const = 0;
 };

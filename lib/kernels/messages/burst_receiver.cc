@@ -140,23 +140,25 @@ void burst_receiver::pass_over(std::size_t blocks)
     d_handed_over = d_handed_over.value_or(0) + static_cast<std::int64_t>(blocks);
 }
 
-void burst_receiver::on_burst_end(const burst_status& /*burst*/)
+void burst_receiver::on_burst_end(const burst_status& burst)
 {
     d_reader.finish();
-    if (!d_has_header)
+    if (!d_has_header && d_receiver.is_burst_skipped())
+        d_status.failure = burst.failure;
+    else if (!d_has_header)
         d_status.failure = "blocks arrive, but no message's header is among them; "
                            "use the transmitter's waveform and constellation, or raise the SNR";
 }
 
 void burst_receiver::on_message(const found_message& found)
 {
-    d_receiver.note_success();
     publish(found, d_handed_over.value_or(0) + found.alignment.first_block,
             d_receiver.status().symbols.snr_db);
 }
 
 void burst_receiver::publish(const found_message& found, std::int64_t first_block, double snr_db)
 {
+    d_receiver.note_success();
     d_has_header = true;
     d_status.failure.clear();
     ++d_status.messages;

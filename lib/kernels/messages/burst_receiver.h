@@ -24,7 +24,7 @@ struct message_status {
     std::uint64_t quick_messages = 0; //!< those that needed no full acquisition
     std::uint64_t bytes = 0;
     std::uint64_t damaged = 0; //!< headers whose payload failed its check
-    bool throttled = false;    //!< what keeps failing gets only the quick reader, most of the time
+    bool throttled = false;    //!< what keeps failing is seldom given to the equalizer
     std::string failure;       //!< why the latest lock gave no message, as "cause; remedy"
 };
 

@@ -28,8 +28,10 @@ constexpr float least_mean_steps = 16;
 constexpr int surest = 48;
 // The handicap of a state that is ruled out: six certain bits.
 constexpr int ruled_out = 6 * 2 * surest;
-// Two states differ by the outputs of six steps at most, and a leg adds its own.
-static_assert((ruled_out + 2 * surest * (2 * leg_steps + leg_steps)) * metric_unit < INT16_MAX);
+// Two states differ by the outputs of six steps at most, or by five and that handicap. A leg adds
+// its own.
+static_assert((ruled_out + 2 * surest * (2 * (code_memory - 1) + leg_steps)) * metric_unit <
+              INT16_MAX);
 static_assert(2 * surest * (2 * code_memory + leg_steps) * metric_unit < INT16_MAX);
 
 using output_pair = std::array<std::uint8_t, 2>;

@@ -61,6 +61,8 @@ void sample_receiver::checkpoint()
 {
     if (is_tracking())
         d_fruitless_timings = 0;
+    if (is_tracking() && !d_output.is_decoder())
+        note_success();
     const std::uint64_t patience =
         patience_windows * std::max<std::uint64_t>(d_equalizer->window(), 256)
         << d_fruitless_timings;
@@ -107,7 +109,8 @@ void sample_receiver::vouch()
 
 void sample_receiver::keep_timing()
 {
-    note_success();
+    d_throttle.encourage();
+    d_tried_blocks = 0;
     d_promising_until = d_blocks;
 }
 
@@ -147,9 +150,8 @@ void sample_receiver::skip_if_throttled()
     if (blocks == 0 || begin_try(blocks))
         return;
     d_effort = effort::skipping_burst;
-    d_equalizer->skip("this burst was not tried, since those like it keep failing: " +
-                          (d_last_failure.empty() ? nothing_decodes : d_last_failure),
-                      d_output);
+    d_equalizer->skip(
+        "this burst was not tried, since those like it keep failing: " + d_last_failure, d_output);
 }
 
 bool sample_receiver::learn(const known_symbols& known)
@@ -291,10 +293,12 @@ void sample_receiver::on_loss()
     if (d_bursts.size() == kept_bursts)
         d_bursts.pop_front();
     d_bursts.push_back(current_burst());
-    if (d_effort != effort::skipping_burst)
-        d_last_failure = d_bursts.back().failure;
-    if (d_bursts.back().data_blocks > 0 && d_effort == effort::trying && !d_output.is_decoder())
+    const burst_status& burst = d_bursts.back();
+    d_throttle.end_burst(burst.blocks);
+    if (burst.data_blocks > 0 && !d_output.is_decoder())
         note_success();
+    else if (!is_burst_skipped())
+        d_last_failure = burst.failure.empty() ? nothing_decodes : burst.failure;
     d_first_sample.reset();
     d_output.on_burst_end(d_bursts.back());
 }

@@ -79,7 +79,9 @@ public:
     bool may_decode(std::size_t blocks);
     /*! Whether it has lately refused to try a burst or to decode. */
     bool is_throttled() const { return d_throttle.is_active(blocks_passed()); }
-    /*! Decoding has given something. vouch() and keep_timing() say so too. */
+    /*! For on_burst_end(). */
+    bool is_burst_skipped() const { return d_effort == effort::skipping_burst; }
+    /*! Decoding has given something. vouch() says so too. */
     void note_success();
     /*! As vouch(), and the track starts anew from these symbols. False if it cannot. */
     bool learn(const known_symbols& known);

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::blindchan {
 namespace {
@@ -37,7 +38,8 @@ bool throttle::admits(const signal& seen, double now)
     d_has_refused = is_active(now);
     const kind asked{octave_of(std::pow(10, seen.level_db / 10)),
                      octave_of(static_cast<double>(seen.blocks)), seen.is_locked};
-    if (d_debt >= most_debt && d_wasted[asked] >= most_wasted) {
+    if (!std::exchange(d_owes_try, false) && d_debt >= most_debt &&
+        d_wasted[asked] >= most_wasted) {
         d_has_refused = true;
         return false;
     }
@@ -53,9 +55,20 @@ void throttle::charge_decoding(std::size_t blocks)
 
 void throttle::charge(double cost)
 {
-    d_debt = std::min(d_debt + cost, most_debt + longest_wait);
+    d_debt = std::clamp(d_debt + cost, 0.0, most_debt + longest_wait);
     if (d_admitted)
-        d_wasted[*d_admitted] += cost;
+        d_wasted[*d_admitted] = std::max(0.0, d_wasted[*d_admitted] + cost);
+}
+
+void throttle::encourage()
+{
+    charge(-cost_of_try);
+}
+
+// A transmitter whose settings were just corrected looks no different from before.
+void throttle::end_burst(std::size_t blocks)
+{
+    d_owes_try |= blocks >= 4 * span_blocks;
 }
 
 void throttle::succeed()

@@ -30,7 +30,11 @@ public:
     bool admits(const signal& seen, double now);
     /*! The last signal that was admitted has had so many more blocks decoded. */
     void charge_decoding(std::size_t blocks);
+    /*! It shows promise, which chance can do too, so this pays off only a little. */
+    void encourage();
     void succeed();
+    /*! A burst has ended. After a long one, the next is tried whatever it is like. */
+    void end_burst(std::size_t blocks);
     /*! Whether it has refused a signal, and may well refuse the next. */
     bool is_active(double now) const;
 
@@ -43,6 +47,7 @@ private:
     double d_debt = 0;
     double d_paid_until = 0;
     bool d_has_refused = false;
+    bool d_owes_try = false;
     std::map<kind, double> d_wasted; // since that kind's last success
     std::optional<kind> d_admitted;
 };
