@@ -5,6 +5,7 @@ import pytest
 
 import gr_blindchan as bc
 from support import impairments, rooms, signals
+from support.lock_verdicts import judge
 from support.sync_cases import CARRIERS, WAVEFORMS, Link
 
 WIDER = [-28, -27, *CARRIERS, 27, 28]
@@ -72,7 +73,7 @@ def test_wifi_n_and_legacy_are_aligned_as_each_other(seed, sent, declared):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_pilots_left_out_of_the_list_give_no_silent_wrong_lock(seed):
+def test_pilots_left_out_of_the_list_place_the_band(seed):
     rng = np.random.default_rng(seed)
     band = np.arange(-200, 201)
     pilots = np.r_[-200, rng.choice(band[1:-1], 20, replace=False), 200]
@@ -81,7 +82,23 @@ def test_pilots_left_out_of_the_list_give_no_silent_wrong_lock(seed):
     cells[:, pilots + 200] = 4 / 3
     samples = rooms.through_room(rng, signals.modulate(rng, ofdm(list(band), **size), cells), 25)
     status = status_of(ofdm(list(np.setdiff1d(band, pilots)), **size), samples)
-    assert status["band_mismatch"] or abs(status["frequency_offset"]) < 1e-5
+    assert status["band_mismatch"] == ""
+    assert abs(status["frequency_offset"]) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fixed_pilots_at_the_edges_still_mark_them(seed):
+    rng, fmt = np.random.default_rng(seed), ofdm([*range(-26, 9), *range(10, 27)])
+    cells = signals.random_symbols(rng, fmt, 60)
+    cells[:, [0, -1]] = 4 / 3
+    status = status_of(fmt, rooms.through_room(rng, signals.modulate(rng, fmt, cells), 25, 0.03))
+    assert (status["band_mismatch"], status["frequency_candidates"]) == ("", 1)
+    assert status["frequency_offset"] == pytest.approx(0.03, abs=1e-4)
+
+
+def test_a_null_between_long_echoes_is_not_taken_for_subcarrier_0(tmp_path):
+    status = judge(61108, tmp_path).status
+    assert status["frequency_offset"] == pytest.approx(0.0113, abs=1e-4)
 
 
 @pytest.mark.parametrize("snr_db", [6, 15, 40])

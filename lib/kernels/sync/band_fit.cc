@@ -28,6 +28,12 @@ constexpr double hole_weight = 3;
 constexpr double proof_of_cliff = 5;
 // An empty subcarrier is this far below its neighbours from an SNR of 5 dB on, under any lock's.
 constexpr double least_depth = 4;
+// From one subcarrier to the next, only an edge falls so far and stays there.
+constexpr double cliff_height = 10;
+// So much of a bin's power repeats if it holds a line 6 dB above the noise.
+constexpr double line_share = 0.8;
+// In fewer blocks, BPSK data pass for a line on over 1% of the subcarriers.
+constexpr int least_line_blocks = 12;
 
 double median(std::vector<double> values)
 {
@@ -88,6 +94,7 @@ private:
     {
         return d_plan.format.slot_alphabet(wrapped(subcarrier, d_size)) != nullptr;
     }
+    bool has_hole() const { return !is_declared(0) && is_declared(-1) && is_declared(1); }
     double power(int subcarrier) const { return d_powers[wrapped(subcarrier, d_size)]; }
     double cfo_of(int shift) const { return d_removed_cfo + static_cast<double>(shift) / d_size; }
     double cost(int shift) const { return d_costs[wrapped(shift, d_size)]; }
@@ -135,6 +142,11 @@ private:
         // count for more than data does.
         d_in_use = std::min(std::max(d_signal / 50, 8 * d_noise), d_signal / 2);
         d_in_use = std::max(d_in_use, 1.5 * d_noise);
+        // At a low SNR much of a band is below that. Twice the noise on top of the noise will then
+        // do, unless it may be leakage: what the guard shows, or an edge's skirt from -12 dB down.
+        const double faint = std::max({3 * d_noise, 3 * guard.floor / guard.power, d_signal / 16});
+        d_not_empty = std::max(std::min(d_in_use, faint),
+                               d_noise * std::exp(4 / std::sqrt(d_looks))); // 4 sigma
     }
 
     // Of calling a bin empty. The log of its power is about normal, with a variance of 1 / looks;
@@ -164,44 +176,123 @@ private:
                power(bin + 2) < 2 * power(bin + 1);
     }
 
-    void measure_costs(const block_spectra& spectra)
+    bool has_both_edges(int shift) const
     {
-        d_costs = sums_over_empty([this](double level) { return cost_of(level); });
-        // The transmitter's carrier leaks into subcarrier 0. Unlike data, it repeats in each block.
-        complex_vector repeating(d_size);
-        for (int block = 1; block < spectra.blocks && !is_declared(0); ++block) {
+        const auto is_edge = [&](int bin, int step) {
+            return power(bin) > cliff_height * std::max(power(bin + step), power(bin + 2 * step));
+        };
+        return is_edge(d_lowest + shift, -1) && is_edge(d_highest + shift, 1);
+    }
+
+    // The share of each bin's power that repeats from block to block, as data do not.
+    std::vector<double> repeating_shares(const block_spectra& spectra) const
+    {
+        complex_vector sums(d_size);
+        for (int block = 1; block < spectra.blocks; ++block) {
             for (int stream = 0; stream < spectra.streams; ++stream)
-                add_conjugate_product(repeating.data(), spectra.at(block, stream),
+                add_conjugate_product(sums.data(), spectra.at(block, stream),
                                       spectra.at(block - 1, stream), d_size);
         }
         const double pairs = std::max(1, spectra.blocks - 1) * spectra.streams;
+        std::vector<double> shares(d_size);
+        for (int bin = 0; bin < d_size; ++bin)
+            shares[bin] = std::sqrt(std::norm(sums[bin])) / (pairs * d_powers[bin] + 1e-30);
+        return shares;
+    }
+
+    // Subcarriers inside the band, other than 0, that are declared empty alone or in pairs.
+    std::vector<int> lone_gaps() const
+    {
+        std::vector<int> gaps;
+        for (const auto& [first, end] : d_empty_runs) {
+            for (int bin = first; bin < end && end - first <= 2; ++bin) {
+                const int subcarrier = d_plan.format.carrier_of(bin);
+                if (subcarrier != 0 && subcarrier > d_lowest && subcarrier < d_highest)
+                    gaps.push_back(subcarrier);
+            }
+        }
+        return gaps;
+    }
+
+    // A list of the data subcarriers alone has gaps where the fixed pilots are. A shift that puts
+    // lines into half of the gaps has found them, and lines then cost nothing. Any other shift pays
+    // for them, or a declared pilot at the band's edge could no longer mark that edge.
+    void excuse_pilots(const std::vector<int>& gaps, const std::vector<double>& shares, int pairs)
+    {
+        const double least = std::min(line_share, 4 / std::sqrt(pairs)); // 4 sigma
+        std::vector<int> lines;
+        for (int bin = 0; bin < d_size; ++bin) {
+            if (shares[bin] > least)
+                lines.push_back(bin);
+        }
+        // So many are data that are not scrambled.
+        if (4 * lines.size() > d_plan.format.active_bins().size())
+            return;
+        std::vector<std::size_t> filled(d_size);
+        for (const int line : lines) {
+            for (const int gap : gaps)
+                ++filled[wrapped(line - gap, d_size)];
+        }
+        for (int shift = 0; shift < d_size; ++shift) {
+            if (2 * filled[shift] < gaps.size())
+                continue;
+            for (const int line : lines) {
+                const bool is_leak = line == shift && d_repeats[line]; // excused already
+                if (!is_declared(line - shift) && !is_leak)
+                    d_costs[shift] -= cost_of(d_powers[line]);
+            }
+        }
+    }
+
+    // The hole outweighs edges that the format has wrong. Where a shift has the edges right and a
+    // hole too, a deeper hole elsewhere is a null between long echoes.
+    void reward_holes()
+    {
+        const auto cheapest =
+            static_cast<int>(std::min_element(d_costs.begin(), d_costs.end()) - d_costs.begin());
+        const bool is_outlined =
+            has_both_edges(cheapest) && depth(cheapest) > 2 && undeclared(cheapest) == 0;
+        for (int bin = 0; bin < d_size; ++bin) {
+            if (is_sharp_hole(bin) && (!is_outlined || bin == cheapest))
+                d_costs[bin] -= hole_weight * cost_of(d_in_use);
+        }
+    }
+
+    void measure_costs(const block_spectra& spectra)
+    {
+        d_costs = sums_over_empty([this](double level) { return cost_of(level); });
+        const std::vector<int> gaps = lone_gaps();
+        const bool seeks_pilots = !gaps.empty() && spectra.blocks >= least_line_blocks;
+        const std::vector<double> shares =
+            seeks_pilots || !is_declared(0) ? repeating_shares(spectra) : std::vector<double>();
         d_repeats.resize(d_size);
         for (int shift = -d_size / 2; shift < d_size - d_size / 2; ++shift) {
             const int bin = wrapped(shift, d_size);
-            d_repeats[bin] = std::norm(repeating[bin]) > std::pow(0.8 * pairs * d_powers[bin], 2);
+            // The transmitter's carrier leaks into subcarrier 0.
+            d_repeats[bin] = !is_declared(0) && shares[bin] > line_share;
             if (d_repeats[bin])
                 d_costs[bin] -= cost_of(d_powers[bin]);
-            if (!is_declared(0) && is_sharp_hole(shift))
-                d_costs[bin] -= hole_weight * cost_of(d_in_use);
             d_costs[bin] += usual_cfo_cost * std::abs(cfo_of(shift)) / usual_cfo;
         }
+        if (seeks_pilots)
+            excuse_pilots(gaps, shares, spectra.blocks - 1);
+        if (!is_declared(0))
+            reward_holes();
     }
 
     // How many subcarriers in a range are declared empty and yet in use. Subcarrier 0 may leak.
     int undeclared(int shift, int first, int last) const
     {
-        const double least =
-            std::max(d_in_use, d_noise * std::exp(4 / std::sqrt(d_looks))); // 4 sigma
         int count = 0;
         for (int subcarrier = first; subcarrier <= last; ++subcarrier)
-            count +=
-                subcarrier != 0 && !is_declared(subcarrier) && power(subcarrier + shift) >= least;
+            count += subcarrier != 0 && !is_declared(subcarrier) &&
+                     power(subcarrier + shift) >= d_not_empty;
         return count;
     }
 
     bool is_wider_than_declared(int shift) const
     {
-        return undeclared(shift, d_lowest - 2, d_highest + 2) >= 2;
+        return undeclared(shift, d_lowest - noise_reach, d_highest + noise_reach) >= 2;
     }
 
     int undeclared(int shift) const { return undeclared(shift, -d_size / 2, (d_size - 1) / 2); }
@@ -292,28 +383,63 @@ private:
 
     // A band that is wider than declared fits many places, and fades then choose among them. At a
     // wrong one subcarrier 0 holds data.
-    bool lacks_its_hole(int shift) const
+    bool lacks_its_hole(int shift, double least) const
     {
-        return !is_declared(0) && is_declared(-1) && is_declared(1) && power(shift) >= d_in_use &&
-               depth(shift) <= 2 && !d_repeats[wrapped(shift, d_size)];
+        return has_hole() && power(shift) >= least && depth(shift) <= 2 &&
+               !d_repeats[wrapped(shift, d_size)];
     }
 
     // The subcarrier that is empty in its place.
     std::optional<int> displaced_hole(int shift) const
     {
-        const auto is_edge = [&](int bin, int step) {
-            return power(bin) > 10 * std::max(power(bin + step), power(bin + 2 * step));
-        };
         // Against two edges in their places, it must be a hole that no null can make.
-        const bool has_both_edges = is_edge(d_lowest + shift, -1) && is_edge(d_highest + shift, 1);
+        const bool is_outlined = has_both_edges(shift);
         std::optional<int> hole;
         for (int subcarrier = -d_size / 2; subcarrier < d_size - d_size / 2; ++subcarrier) {
             const int bin = subcarrier + shift;
             if (depth(bin) > (hole ? depth(*hole + shift) : least_depth) &&
-                (!has_both_edges || is_slit(bin)))
+                (!is_outlined || is_slit(bin)))
                 hole = subcarrier;
         }
         return hole;
+    }
+
+    // Whether the floor beyond one edge is far below that beyond the other, as no noise is.
+    bool is_cut_off(int shift, int step) const
+    {
+        const int edge = shift + (step > 0 ? d_highest : d_lowest);
+        const int other = shift + (step > 0 ? d_lowest : d_highest);
+        const double noise = std::min(power(other - step), power(other - 2 * step));
+        for (int distance = 1; distance <= noise_reach; ++distance) {
+            if (cliff_height * power(edge + step * distance) < noise)
+                return true;
+        }
+        return false;
+    }
+
+    // A fade can stand in for subcarrier 0's hole, and the interference filter for an edge, when it
+    // takes the rest of a wider band for a neighbour. The true hole is then among the declared
+    // subcarriers, with flat sides and at least twice as deep.
+    std::optional<int> rival_hole(int shift) const
+    {
+        if (!has_hole() || d_repeats[wrapped(shift, d_size)] || is_slit(shift) ||
+            has_both_edges(shift))
+            return {};
+        std::optional<int> hole;
+        // The log of a ratio of two powers has a variance of 2 / looks.
+        const double chance = std::exp(4 * std::sqrt(2.0 / d_looks)); // 4 sigma
+        double deepest = std::max({2 * depth(shift), least_depth, chance});
+        for (int subcarrier = d_lowest + 1; subcarrier < d_highest; ++subcarrier) {
+            const int bin = subcarrier + shift;
+            if (is_declared(subcarrier) && depth(bin) > deepest && is_slit(bin)) {
+                deepest = depth(bin);
+                hole = subcarrier;
+            }
+        }
+        // Long echoes make such holes too, but leave no room for the band to lie there.
+        const bool may_extend =
+            hole && (is_wider_than_declared(shift) || is_cut_off(shift, *hole > 0 ? 1 : -1));
+        return may_extend ? hole : std::nullopt;
     }
 
     // A few subcarriers too many or too few do no harm to the others while their place is sure, as
@@ -323,7 +449,7 @@ private:
         const auto declared = static_cast<int>(d_plan.format.active_bins().size());
         // A part of a band can be chosen, but then the range must leave it one place.
         const bool has_room = d_plan.max_frequency > 0.5 / d_size || declared == 1;
-        const bool is_displaced = has_room && lacks_its_hole(shift);
+        const bool is_displaced = has_room && lacks_its_hole(shift, d_in_use);
         if ((is_in_doubt && is_wider_than_declared(shift)) ||
             (is_displaced && 2 * undeclared(shift) > declared) ||
             (has_room && is_mostly_undeclared(shift)))
@@ -340,6 +466,17 @@ private:
             return concatenate("subcarrier 0 is in use and subcarrier ", *hole,
                                " is empty, so the band's place is in doubt; list each subcarrier "
                                "that is in use as an occupied or pilot carrier, or retune");
+        if (const std::optional<int> hole = has_room ? rival_hole(shift) : std::nullopt)
+            return concatenate("subcarrier ", *hole,
+                               " is empty where subcarrier 0 should be, so the band's place is in "
+                               "doubt; list each subcarrier that is in use as an occupied or pilot "
+                               "carrier, or retune");
+        // Below a cliff's height of SNR no edge shows.
+        if (has_room && lacks_its_hole(shift, d_not_empty) && d_signal > cliff_height * d_noise &&
+            !has_both_edges(shift))
+            return "subcarrier 0 is in use and the band's edges are not the format's, so its place "
+                   "is in doubt; list each subcarrier that is in use as an occupied or pilot "
+                   "carrier, or retune";
         return "";
     }
 
@@ -354,6 +491,7 @@ private:
     double d_signal = 1; // the powers of a usual bin with and without the signal
     double d_noise = 1;
     double d_in_use = 1;
+    double d_not_empty = 1;
     std::vector<double> d_costs; // of each shift
     std::vector<bool> d_repeats; // for each bin, whether it holds a line and no data
 };
