@@ -135,3 +135,13 @@ def test_recorded_burst_gives_exactly_its_blocks(case):
     )
     ((streams, _),) = bc.synchronizer(fmt, rx).synchronize(samples)
     assert streams.shape == (rx, 80 * case["blocks"])
+
+
+@pytest.mark.parametrize("name", ["ofdm", "ofdm-zp"])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_echo_past_the_guard_moves_the_first_path_to_its_start(name, seed):
+    link = Link(name, seed, 300)
+    link.paths = np.array([0, 2.0, 19.0]), np.array([[0.8, 0.4j, 0.45]])
+    samples = link.receive(snr_db=25, frequency=0.003, before=500, after=500)
+    ((_, status),) = link.synchronizer().synchronize(samples)
+    assert 0 <= (500 - status["first_sample"]) % link.block <= 2

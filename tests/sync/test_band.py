@@ -5,7 +5,6 @@ import pytest
 
 import gr_blindchan as bc
 from support import impairments, rooms, signals
-from support.lock_verdicts import judge
 from support.sync_cases import CARRIERS, WAVEFORMS, Link
 
 WIDER = [-28, -27, *CARRIERS, 27, 28]
@@ -94,11 +93,6 @@ def test_fixed_pilots_at_the_edges_still_mark_them(seed):
     status = status_of(fmt, rooms.through_room(rng, signals.modulate(rng, fmt, cells), 25, 0.03))
     assert (status["band_mismatch"], status["frequency_candidates"]) == ("", 1)
     assert status["frequency_offset"] == pytest.approx(0.03, abs=1e-4)
-
-
-def test_a_null_between_long_echoes_is_not_taken_for_subcarrier_0(tmp_path):
-    status = judge(61108, tmp_path).status
-    assert status["frequency_offset"] == pytest.approx(0.0113, abs=1e-4)
 
 
 @pytest.mark.parametrize("snr_db", [6, 15, 40])

@@ -66,7 +66,13 @@ void acquisition::centre(burst& seen, guard_profile& fold, double slack)
 {
     seen.guard = fold.fit(seen.guard.correlation_len);
     double& position = seen.signal.start.position;
-    const double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
+    double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
+    // An echo past the guard leaks the least if the first path is only a sample inside it. Single
+    // carrier's precoder can make the same dip.
+    if (d_plan.format.is_ofdm() && fold.has_late_echo(seen.guard)) {
+        const int spread = d_plan.guard - seen.guard.width;
+        late += std::max(0.0, (d_plan.order - spread) / 2.0 - 1);
+    }
     const double shift = std::max(std::round(position + late), seen.earliest) - position;
     position += shift;
     if (std::abs(shift) <= slack && shift == std::round(shift)) {

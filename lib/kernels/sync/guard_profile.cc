@@ -328,6 +328,27 @@ guard_fit guard_profile::fit(double correlation_len)
     return found;
 }
 
+// Such an echo has a dip of its own after the others', as deep as it raises their floor.
+bool guard_profile::has_late_echo(const guard_fit& found) const
+{
+    const int guard = d_plan.guard;
+    const int beside = d_plan.total - 3 * guard + found.width; // places in neither dip
+    if (beside < guard)
+        return false;
+    const auto mean = [this](int first, int count) {
+        double sum = 0;
+        for (int place = first; place < first + count; ++place)
+            sum += d_leakage[wrapped(place)];
+        return sum / count;
+    };
+    const double plateau = mean(found.first + 2 * guard, beside);
+    const double depth = plateau - mean(found.first + guard, guard);
+    const double deviation =
+        plateau * std::sqrt((1.0 / guard + 1.0 / beside) * found.correlation_len / d_blocks);
+    // Chance passes both tests at most once in 700 bursts, which then lose only their margin.
+    return depth > 3 * deviation && depth > found.floor / 2 && depth < 2 * found.floor;
+}
+
 double correlation_len_of(const sync_plan& plan, const antenna_samples& rows, std::size_t count)
 {
     // So many samples give it to a few percent.

@@ -48,6 +48,8 @@ public:
     /*! How much the best place stands out. In white noise it exceeds z about once in exp(z). */
     double significance();
     guard_fit fit(double correlation_len);
+    /*! Whether the floor of the last fit is mostly an echo that comes later than a guard. */
+    bool has_late_echo(const guard_fit& found) const;
 
 private:
     struct peak {
