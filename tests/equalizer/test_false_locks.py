@@ -25,7 +25,7 @@ REFUSED = {
 }
 DECODED = {
     "two bands": [3745, 17395],
-    "an echo past the guard": [5518, 15118, 17998, 21328, 22588, 61108],
+    "an echo past the guard": [5518, 15118, 17998, 21328, 22588, 61108, 213478],
     "a cyclic shift of BPSK": [9896, 18207, 22287],
     "fixed pilots that the format leaves out": [38679, 60399, 60789, 63159],
     "a short burst of QAM": [18597],

@@ -70,8 +70,11 @@ void acquisition::centre(burst& seen, guard_profile& fold, double slack)
     // An echo past the guard leaks the least if the first path is only a sample inside it. Single
     // carrier's precoder can make the same dip.
     if (d_plan.format.is_ofdm() && fold.has_late_echo(seen.guard)) {
-        const int spread = d_plan.guard - seen.guard.width;
-        late += std::max(0.0, (d_plan.order - spread) / 2.0 - 1);
+        // The floor ends at the first path. Its window may reach further back than its centre says.
+        const guard_fit& guard = seen.guard;
+        const double floor_end = guard.first + guard.width - 0.5 - guard.centre;
+        const double half_floor = std::min(floor_end, guard.width / 2.0);
+        late += std::max(0.0, half_floor - (d_plan.guard - d_plan.order) / 2.0 - 1);
     }
     const double shift = std::max(std::round(position + late), seen.earliest) - position;
     position += shift;
