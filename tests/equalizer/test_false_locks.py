@@ -10,8 +10,10 @@ REFUSED = {
     "raise max_frequency_offset": [10354, 14854],
     "the search ends at 0;": [3875, 6095, 21365, 21635],
     "half of the signal's band is empty": [11644, 13144],
-    "subcarrier 0 is in use": [5168, 8408, 16328, 17948, 18608, 20918, 53318],
-    "subcarriers are in use": [11228, 54548],
+    "subcarrier 0 is in use": [5168, 16328, 17948, 18608, 20918, 53318],
+    "the band's edges are not the format's": [33964, 125798],
+    "is empty where subcarrier 0 should be": [62798, 95528, 101048],
+    "subcarriers are in use": [8408, 11228, 54548, 98558, 124208],
     "subcarriers are empty": [10267, 52357],
     "leak into each other": [1515, 5625, 5805, 8025, 9105, 20355, 21825],
     "the padding holds more": [6556, 8685, 16096, 19485, 20445, 22095, 22485],
@@ -23,8 +25,9 @@ REFUSED = {
 }
 DECODED = {
     "two bands": [3745, 17395],
-    "an echo past the guard": [5518, 15118, 17998, 21328, 22588],
+    "an echo past the guard": [5518, 15118, 17998, 21328, 22588, 61108, 213478],
     "a cyclic shift of BPSK": [9896, 18207, 22287],
+    "fixed pilots that the format leaves out": [38679, 60399, 60789, 63159],
     "a short burst of QAM": [18597],
     "a declared gap, which is no band edge": [7855, 14335],
     "a fade, which is no empty half of a band": [7468, 19378],

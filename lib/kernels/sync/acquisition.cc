@@ -66,7 +66,16 @@ void acquisition::centre(burst& seen, guard_profile& fold, double slack)
 {
     seen.guard = fold.fit(seen.guard.correlation_len);
     double& position = seen.signal.start.position;
-    const double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
+    double late = std::remainder(d_view.lateness(seen.guard.centre), d_plan.total);
+    // An echo past the guard leaks the least if the first path is only a sample inside it. Single
+    // carrier's precoder can make the same dip.
+    if (d_plan.format.is_ofdm() && fold.has_late_echo(seen.guard)) {
+        // The floor ends at the first path. Its window may reach further back than its centre says.
+        const guard_fit& guard = seen.guard;
+        const double floor_end = guard.first + guard.width - 0.5 - guard.centre;
+        const double half_floor = std::min(floor_end, guard.width / 2.0);
+        late += std::max(0.0, half_floor - (d_plan.guard - d_plan.order) / 2.0 - 1);
+    }
     const double shift = std::max(std::round(position + late), seen.earliest) - position;
     position += shift;
     if (std::abs(shift) <= slack && shift == std::round(shift)) {
