@@ -51,10 +51,12 @@ def test_two_bands_share_their_phase_or_one_is_in_doubt(gap):
 
 
 @pytest.mark.parametrize("seed", [34, 224, 413, 732, 939, 1521, 1562])
-def test_a_short_burst_that_drifts_off_through_a_fade_is_doubted(seed):
+@pytest.mark.parametrize("gain", [1, 1.007, 1.009])  # rounding alone can lead the search elsewhere
+def test_a_short_burst_that_drifts_off_through_a_fade_is_doubted(seed, gain):
     scene = mismatches.very_short_burst(np.random.default_rng(100_000 + seed))
     fmt, link = scene.fmt, scene.link
-    got, status = equalized(fmt, link.receive(snr_db=scene.snr_db, before=4)[:, : len(link.sent)])
+    samples = link.receive(snr_db=scene.snr_db, before=4)[:, : len(link.sent)]
+    got, status = equalized(fmt, gain * samples)
     sure = ~np.isin(fmt.occupied_carriers, status["doubtful_subcarriers"])
     assert not status["locked"] or mer_db(got[:, sure], link.symbols[:, sure]) > 15
 

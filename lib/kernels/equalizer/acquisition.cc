@@ -236,6 +236,10 @@ private:
     {
         return d_best.evidence.error < misfit_share * blind_error(d_format);
     }
+    bool is_loose() const
+    {
+        return data_blocks() < few_blocks && !d_format.constellation().is_psk();
+    }
     // Decisions from a poor start can settle just inside the lock, far from the channel.
     bool is_beyond_doubt() const
     {
@@ -282,6 +286,11 @@ private:
         if (2 * doubtful.size() > d_format.data_slots().size())
             return "most subcarriers are empty, or their phase is in doubt; check the carriers, or "
                    "raise the SNR";
+        // In 6,000 short bursts, the rest of the band was wrong too in a quarter of such fits.
+        if (is_loose() && 3 * doubtful.size() > d_format.data_slots().size())
+            return "a third of the subcarriers are in doubt, and so few blocks cannot vouch for "
+                   "the "
+                   "rest; give more blocks, or raise the SNR";
         if (d_settings.track &&
             has_phase_step(d_format, d_samples, d_blocks, d_fitter->phase_rate(d_best)))
             return "the constellation is rotated halfway to its next point in each block, and not "
@@ -346,10 +355,9 @@ private:
         const int guard = d_format.guard_len();
         const bool may_be_longer = d_best.evidence.long_echo > suspect_share ||
                                    stray_share(d_format, d_best.state) > 3 * suspect_share;
-        const bool is_loose = data_blocks() < few_blocks && !d_format.constellation().is_psk();
         bool has_changed = false;
         for (const int order : {guard / 2, std::min(3 * guard / 2, d_format.block_len() / 2)}) {
-            if (!may_be_longer && !(is_loose && order < guard))
+            if (!may_be_longer && !(is_loose() && order < guard))
                 continue;
             window_channel fit =
                 d_fitter->from(searched(blocks_to_search(), d_best.state.noise, order), 0);
