@@ -18,9 +18,8 @@ REFUSED = {
     "leak into each other": [1515, 5625, 5805, 8025, 9105, 20355, 21825],
     "the padding holds more": [6556, 8685, 16096, 19485, 20445, 22095, 22485],
     "set the guard to 'cp'": [6107, 6347, 12227, 14147],
-    "only part of the constellation": [19754, 36404, 37064],
+    "only part of the constellation": [5032, 19754, 36404, 37064],
     "do not fit the constellation": [6792, 6971, 11171, 14501, 19546, 36949, 38059],
-    "the constellation": [5032],  # tones, which both miss it and use only part of it
     "": [11475, 18472],
 }
 DECODED = {
