@@ -1,8 +1,12 @@
 """Cases of measurements/false_locks.py whose symbols decide well, even where they are wrong."""
 
+import numpy as np
 import pytest
 
+import gr_blindchan as bc
+from support import signals
 from support.lock_verdicts import judge
+from support.sync_cases import WAVEFORMS
 
 REFUSED = {
     "0.3799 cycles per sample off centre": [3124],
@@ -18,7 +22,8 @@ REFUSED = {
     "leak into each other": [1515, 5625, 5805, 8025, 9105, 20355, 21825],
     "the padding holds more": [6556, 8685, 16096, 19485, 20445, 22095, 22485],
     "set the guard to 'cp'": [6107, 6347, 12227, 14147],
-    "only part of the constellation": [5032, 19754, 36404, 37064],
+    "the power lies at a few frequencies": [5032],
+    "only part of the constellation": [19754, 36404, 37064],
     "do not fit the constellation": [6792, 6971, 11171, 14501, 19546, 36949, 38059],
     "": [11475, 18472],
 }
@@ -50,3 +55,16 @@ def test_the_cause_is_named(cause, case, tmp_path):
 def test_the_symbols_are_right(hardship, case, tmp_path):
     verdict = judge(case, tmp_path)
     assert verdict.status["locked"] and not verdict.fault, f"{hardship}: {verdict}"
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "qam64"])
+@pytest.mark.parametrize("name", WAVEFORMS)
+def test_tones_are_named_whichever_test_their_fit_fails(name, constellation):
+    fmt = bc.block_format(**WAVEFORMS[name][0], constellation=constellation)
+    rng, count = np.random.default_rng(0), 80 * fmt.total_len
+    for subcarriers in [-4], [7.5], [-20.3, 11], [3, 9.1]:
+        samples = bc.simulation.tones(rng, np.divide(subcarriers, fmt.block_len), count)
+        equalizer = bc.equalizer(fmt)
+        equalizer.equalize(samples + 0.1 * signals.gaussian(rng, count))
+        status = equalizer.status()
+        assert not status["locked"] and "as that of tones does" in status["failure"], subcarriers

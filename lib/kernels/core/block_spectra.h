@@ -34,4 +34,15 @@ private:
     }
 };
 
+/*! The mean power of each bin, over blocks and streams. */
+inline std::vector<float> bin_powers(const block_spectra& spectra)
+{
+    std::vector<float> powers(spectra.bins);
+    for (std::size_t first = 0; first < spectra.values.size(); first += spectra.bins)
+        add_power(powers.data(), &spectra.values[first], spectra.bins);
+    for (float& power : powers)
+        power /= static_cast<float>(spectra.blocks * spectra.streams);
+    return powers;
+}
+
 } // namespace gr::blindchan

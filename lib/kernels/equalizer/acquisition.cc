@@ -181,12 +181,10 @@ public:
         stream.shape = d_best.evidence.shape;
         acquisition found{track(d_format, {std::move(stream)}),
                           d_fitter->block_at(first),
-                          d_known != nullptr ? "" : lock_failure(d_format, evidence_of(d_best)),
+                          d_known != nullptr ? "" : failure(notches.doubtful),
                           d_origin,
                           d_known == nullptr,
                           notches.doubtful};
-        if (found.failure.empty() && d_known == nullptr)
-            found.failure = objection(notches.doubtful);
         found.start.delay_rate = d_best.delay_rate;
         found.start.delay = d_best.delay_rate * (static_cast<double>(found.block) -
                                                  static_cast<double>(d_fitter->block_at(middle)));
@@ -258,8 +256,7 @@ private:
     }
 
     // From a wrong estimate, decisions can settle with parts of the band rotated. The search may
-    // not
-    // give the channel then, but it can refute one, on the subcarriers that have 6 dB or more.
+    // not give the channel then, but it can refute one, on the subcarriers that have 6 dB or more.
     void check_against_search()
     {
         const auto kept = std::tuple(d_best, d_best_cost, d_origin);
@@ -277,6 +274,18 @@ private:
         std::tie(d_best, d_best_cost, d_origin) = kept;
     }
 
+    std::string failure(const std::vector<int>& doubtful) const
+    {
+        std::string cause =
+            is_locked() ? objection(doubtful) : lock_failure(d_format, evidence_of(d_best));
+        // A fit to tones ends anywhere, so chance picks the test that it fails.
+        if (!cause.empty() && !is_spread(d_format.active_bins(), bin_powers(d_fitter->spectra())))
+            return "the power lies at a few frequencies, as that of tones does; check the source "
+                   "and "
+                   "the carriers, remove the tones, or scramble the data";
+        return cause;
+    }
+
     // Why a fit that passes the lock detector is still no lock, if it is not.
     std::string objection(const std::vector<int>& doubtful) const
     {
@@ -289,8 +298,7 @@ private:
         // In 6,000 short bursts, the rest of the band was wrong too in a quarter of such fits.
         if (is_loose() && 3 * doubtful.size() > d_format.data_slots().size())
             return "a third of the subcarriers are in doubt, and so few blocks cannot vouch for "
-                   "the "
-                   "rest; give more blocks, or raise the SNR";
+                   "the rest; give more blocks, or raise the SNR";
         if (d_settings.track &&
             has_phase_step(d_format, d_samples, d_blocks, d_fitter->phase_rate(d_best)))
             return "the constellation is rotated halfway to its next point in each block, and not "

@@ -20,20 +20,19 @@ bool is_ring(const block_format& format, error_shape shape)
            shape.tangential > 0.35F * blind_error(format) && shape.tangential > 1.5F * shape.radial;
 }
 
-// Slots count in the error by their power, so a few strong ones can decide for all. Rayleigh fading
-// leaves the worth of half of them, and a tone that of three or four.
-bool is_spread(const std::vector<int>& slots, const std::vector<float>& variances)
+} // namespace
+
+// Rayleigh fading leaves the worth of half of them, and a tone that of three or four.
+bool is_spread(const std::vector<int>& places, const std::vector<float>& powers)
 {
     double sum = 0;
     double squares = 0;
-    for (const int slot : slots) {
-        sum += 1.0 / variances[slot];
-        squares += std::pow(1.0 / variances[slot], 2);
+    for (const int place : places) {
+        sum += powers[place];
+        squares += std::pow(double{powers[place]}, 2);
     }
-    return 8 * sum * sum >= squares * static_cast<double>(slots.size());
+    return 8 * sum * sum >= squares * static_cast<double>(places.size());
 }
-
-} // namespace
 
 float blind_error(const block_format& format)
 {
@@ -216,8 +215,12 @@ void slot_errors::assess(const std::vector<float>& variances, lock_evidence& evi
     // Tones may spoil a few subcarriers. A pilot has noise on one axis, where complex data have
     // 0.5.
     const std::size_t spared = d_format.is_ofdm() ? data.size() / 6 : 0;
+    // Slots count in the error by their power, so a few strong ones can decide for all.
+    std::vector<float> powers(variances.size());
+    for (const int slot : data)
+        powers[slot] = 1 / variances[slot];
     evidence.fits_data_slots =
-        misfits(data, share, lock_share * chance) <= spared && is_spread(data, variances);
+        misfits(data, share, lock_share * chance) <= spared && is_spread(data, powers);
     evidence.fills_constellation &= !keeps_to_one_ring(variances);
     evidence.fits_pilots =
         2 * misfits(pilots, share / 2, 0.25F) < std::max<std::size_t>(pilots.size(), 1);

@@ -58,6 +58,8 @@ lock_verdict judge(const block_format& format, const lock_evidence& evidence);
 std::string lock_failure(const block_format& format, const lock_evidence& evidence);
 /*! Noise is round. Random phases or a denser PSK stretch the errors one way, and PAM the other. */
 bool is_noise_like(const block_format& format, error_shape shape);
+/*! Whether the power at these slots or bins is worth an eighth of them, or more. */
+bool is_spread(const std::vector<int>& places, const std::vector<float>& powers);
 /*! The margin for a fit that had this share of the symbols' freedom to explain noise with. */
 float overfit_margin(float unknowns_per_symbol);
 

@@ -105,10 +105,7 @@ std::vector<int> silent_slots(const block_format& format, const block_spectra& s
 {
     // Beside an exact null, the power grows fourfold from one subcarrier to the next but one.
     constexpr float step = 12;
-    std::vector<float> powers(spectra.bins);
-    for (int block = 0; block < spectra.blocks; ++block)
-        for (int stream = 0; stream < spectra.streams; ++stream)
-            add_power(powers.data(), spectra.at(block, stream), powers.size());
+    const std::vector<float> powers = bin_powers(spectra);
     const std::vector<int>& slots = format.data_slots();
     const int count = static_cast<int>(slots.size());
     const auto is_far_above = [&](int position, float power) {

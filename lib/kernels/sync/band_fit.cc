@@ -4,7 +4,6 @@
 #include "kernels/core/delay_profile.h"
 #include "kernels/core/require.h"
 #include "kernels/sync/offset_finder.h"
-#include "kernels/sync/segment_spectra.h"
 
 #include <numeric>
 #include <optional>

@@ -47,14 +47,4 @@ block_spectra segment_spectra::of(const segment& signal)
     return spectra;
 }
 
-std::vector<float> bin_powers(const block_spectra& spectra)
-{
-    std::vector<float> powers(spectra.bins);
-    for (std::size_t first = 0; first < spectra.values.size(); first += spectra.bins)
-        add_power(powers.data(), &spectra.values[first], spectra.bins);
-    for (float& power : powers)
-        power /= static_cast<float>(spectra.blocks * spectra.streams);
-    return powers;
-}
-
 } // namespace gr::blindchan::sync

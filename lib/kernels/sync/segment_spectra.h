@@ -25,7 +25,4 @@ private:
     dft d_dft;
 };
 
-/*! The mean power of each bin, over blocks and streams. */
-std::vector<float> bin_powers(const block_spectra& spectra);
-
 } // namespace gr::blindchan::sync
