@@ -25,6 +25,7 @@ REFUSED = {
     "the power lies at a few frequencies": [5032],
     "only part of the constellation": [19754, 36404, 37064],
     "do not fit the constellation": [6792, 6971, 11171, 14501, 19546, 36949, 38059],
+    "when each block is shifted by one": [35667, 37077, 300957, 303837],
     "": [11475, 18472],
 }
 DECODED = {

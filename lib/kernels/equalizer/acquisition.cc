@@ -292,6 +292,9 @@ private:
         if (d_is_misled)
             return "the estimate leads to another channel than the symbols fit best; give the "
                    "estimator more blocks, or let the equalizer take any start";
+        if (d_may_be_shifted)
+            return "the symbols fit as well when each block is shifted by one, and too few block "
+                   "edges tell the two apart; give more blocks";
         if (2 * doubtful.size() > d_format.data_slots().size())
             return "most subcarriers are empty, or their phase is in doubt; check the carriers, or "
                    "raise the SNR";
@@ -385,11 +388,12 @@ private:
     {
         // The guard's power has placed the channel to within a few symbols.
         constexpr int most_steps = 3;
-        for (int step = 0; step < most_steps; ++step) {
-            const int delay = delay_at_block_edges(d_format, d_samples, *d_fitter, d_best);
-            if (delay == 0)
+        for (int step = 0; step <= most_steps; ++step) {
+            const auto delay = delay_at_block_edges(d_format, d_samples, *d_fitter, d_best);
+            d_may_be_shifted = delay != 0;
+            if (delay.value_or(0) == 0)
                 return;
-            delay_response(d_best.state.response, d_format.block_len(), delay);
+            delay_response(d_best.state.response, d_format.block_len(), *delay);
         }
     }
 
@@ -431,6 +435,7 @@ private:
     std::string d_origin;
     float d_margin = 1;
     bool d_is_misled = false;
+    bool d_may_be_shifted = false;
 };
 
 std::vector<block_range>

@@ -57,10 +57,10 @@ float gain_from(gr_complex change,
 
 } // namespace
 
-int delay_at_block_edges(const block_format& format,
-                         const antenna_samples& samples,
-                         const window_fit& window,
-                         const window_channel& fit)
+std::optional<int> delay_at_block_edges(const block_format& format,
+                                        const antenna_samples& samples,
+                                        const window_fit& window,
+                                        const window_channel& fit)
 {
     if (format.is_ofdm() || !format.is_cp() || format.guard_len() == 0 || format.is_precoded())
         return 0;
@@ -97,9 +97,10 @@ int delay_at_block_edges(const block_format& format,
         if_earlier +=
             gain_from(edge[bins - 1] - edge[-1], edge - 1, samples, place - 1, taps, noise);
     }
-    if (!(std::max(if_later, if_earlier) > proof))
-        return 0;
-    return if_later > if_earlier ? 1 : -1;
+    const float best_gain = std::max(if_later, if_earlier);
+    if (best_gain > proof)
+        return if_later > if_earlier ? 1 : -1;
+    return best_gain < -proof ? std::optional(0) : std::nullopt;
 }
 
 } // namespace gr::blindchan
