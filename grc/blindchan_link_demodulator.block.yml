@@ -45,6 +45,11 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+-   id: throttle
+    label: Skip What Keeps Failing
+    dtype: bool
+    default: 'True'
+    hide: part
 -   id: code
     label: Code
     dtype: enum
@@ -78,7 +83,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation}, suppress_interference=${suppress_interference}, code=${code.rate})
+    make: gr_blindchan.link_demodulator(${fmt}, ${method}, ${rx}, ${samples_per_symbol}, ${max_frequency_offset}, start='${start}', constellation=${constellation}, suppress_interference=${suppress_interference}, code=${code.rate}, throttle=${throttle})
 
 documentation: |-
     Synchronizer, estimator and equalizer in one block, for a radio's samples and your own framing. The estimator runs only while there is no lock, so this costs less than the three blocks.
@@ -90,6 +95,7 @@ documentation: |-
     Start: Any acquires from the estimate, the constellation or the previous channel, whichever fits best.
     Constellation: found among BPSK, QPSK, 8PSK and 16, 64 and 256QAM, if asked for.
     Suppress Interference: finds tones and neighbouring signals, removes them first, and lists them in the status.
+    Skip What Keeps Failing: seldom tries such a signal, to keep up with a radio. Turn it off for a recording.
     Code: that of the sender's Packet Encoder. The block then decodes the packets, refits the channel on them, and hands them to a Packet Decoder in tags.
 
     In: one port per antenna. Out: unit-power data symbols, up to a quarter turn or sign, with a blindchan_sync tag where a lock begins. Nothing comes out on noise.

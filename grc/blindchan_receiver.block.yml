@@ -51,6 +51,11 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+-   id: throttle
+    label: Skip What Keeps Failing
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -75,7 +80,7 @@ asserts:
 
 templates:
     imports: import gr_blindchan
-    make: gr_blindchan.receiver(gr_blindchan.load_waveform(${waveform}${code.change}), ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum}, suppress_interference=${suppress_interference})
+    make: gr_blindchan.receiver(gr_blindchan.load_waveform(${waveform}${code.change}), ${rx}, ${sample_rate}, symbols=${symbols}, signal_rate=${signal_rate}, center=${center}, invert_spectrum=${invert_spectrum}, suppress_interference=${suppress_interference}, throttle=${throttle})
 
 documentation: |-
     Samples to checked bytes. It finds the Blind Link Transmitter's signal, its timing, offsets and channel with no preamble and no pilots, and locks again after a gap.
@@ -87,6 +92,7 @@ documentation: |-
     Symbol output: adds the port symbols.
     Signal rate, Center, Invert spectrum: as in the Tuner, for a signal that was sent at another rate or lies off centre.
     Suppress Interference: finds tones and neighbouring signals, removes them first, and lists them in the status.
+    Skip What Keeps Failing: seldom tries such a signal, to keep up with a radio. Turn it off for a recording.
 
     In: samples at any scale.
     bytes: packed bytes. Lost packets are left out; the tag blindchan_offset gives the position of the byte after them.

@@ -1,5 +1,8 @@
 """Acquisition or decoding that keeps failing is tried ever more rarely, and the status says so."""
 
+import json
+import subprocess
+
 import numpy as np
 import pmt
 import pytest
@@ -47,6 +50,11 @@ def test_a_signal_that_never_locks_gets_few_acquisitions():
     run_chain(received(rng, undecodable(rng, windows * WINDOW)), block)
     assert 3 <= len(solves) < windows / 4
     assert block.status()["throttled"] and not block.status()["locked_blocks"]
+
+    solves.clear()
+    block = bc.link_demodulator(FORMAT, "counting", throttle=False)
+    run_chain(received(rng, undecodable(rng, 40 * WINDOW)), block)
+    assert len(solves) >= 40 and not block.status()["throttled"]
 
 
 def test_data_that_follow_are_still_found():
@@ -122,8 +130,28 @@ def test_no_burst_is_skipped_while_some_lock_or_there_is_time(count, every, gap)
     assert not status["throttled"]
 
 
-def received_bytes(samples, chunk=None):
-    block = bc.receiver(CODED)
+@pytest.mark.parametrize(
+    ("source", "flags", "is_skipped"),
+    [
+        ("in.cf32", [], False),
+        ("in.cf32", ["--throttle"], True),
+        ("-", [], True),
+        ("-", ["--no-throttle"], False),
+    ],
+)
+def test_rx_skips_nothing_in_a_file(source, flags, is_skipped, tmp_path):
+    rng = np.random.default_rng(13)
+    samples = on_air(rng, [*(junk(rng, 24) for _ in range(100)), good(rng, 24)])
+    samples.tofile(tmp_path / "in.cf32")
+    command = ["blindchan", "rx", source, "--datatype=cf32", "--report=report.json", *flags]
+    said = subprocess.run(command, input=samples.tobytes(), cwd=tmp_path, capture_output=True)
+    assert (tmp_path / "report.json").exists(), said.stderr
+    last = json.loads((tmp_path / "report.json").read_text())["bursts"][-1]
+    assert (SKIPPED in last["failure"], last["locked"]) == (is_skipped, not is_skipped)
+
+
+def received_bytes(samples, chunk=None, **options):
+    block = bc.receiver(CODED, **options)
     return run_stream(samples, block, chunk=chunk)[0].tobytes(), block.status()
 
 
@@ -157,6 +185,7 @@ def test_a_resting_decoder_finds_the_packets_that_follow_with_no_gap():
     # It rests for 20,480 blocks at most, which hold 6.5 bytes each.
     assert len(data) - 135_000 < len(got) < len(data) and data.endswith(got)
     assert not status["throttled"] and received_bytes(samples, 777)[0] == got
+    assert received_bytes(samples, throttle=False)[0] == data
 
 
 def test_a_resting_decoder_loses_nothing_of_a_signal_that_locks():

@@ -27,6 +27,8 @@ struct equalizer_settings {
      * windows keep. */
     std::optional<int> window{};
     double forgetting = 0;
+    /*! Seldom try what keeps failing, to keep up with a radio. Else all is tried, at any cost. */
+    bool throttle = true;
 };
 
 struct equalizer_status {

@@ -306,6 +306,12 @@ void block_receiver::skip(std::string failure, listener& output)
     d_failure = std::move(failure);
 }
 
+bool block_receiver::is_throttled() const
+{
+    return d_settings.throttle && d_estimator && d_follows &&
+           d_progress.failures >= unthrottled_failures;
+}
+
 bool block_receiver::skips_window()
 {
     const int doublings = std::min(d_progress.failures - unthrottled_failures + 1, most_doublings);
@@ -314,7 +320,7 @@ bool block_receiver::skips_window()
     const float error = d_tracker.is_running() ? d_tracker.state().error() : 0;
     const bool is_new = level > 2 * d_progress.tried_level || 2 * level < d_progress.tried_level ||
                         error < 0.7F * d_progress.failed_error;
-    if (d_follows && doublings > 0 && !is_new && ++d_progress.skipped < 1 << doublings)
+    if (is_throttled() && !is_new && ++d_progress.skipped < 1 << doublings)
         return true;
     d_progress.skipped = 0;
     d_progress.tried_level = level;
@@ -525,7 +531,7 @@ equalizer_status block_receiver::status() const
     status.state = name_of(d_state);
     status.start = d_progress.origin;
     status.doubtful_subcarriers = d_doubtful_subcarriers;
-    status.throttled = d_estimator && d_follows && d_progress.failures >= unthrottled_failures;
+    status.throttled = is_throttled();
     status.reacquisitions = d_reacquisitions;
     d_output.describe(status);
     return status;

@@ -93,6 +93,7 @@ private:
     void coast(listener& output);
     void stop_coasting();
 
+    bool is_throttled() const;
     bool skips_window();
     void resolve_alone(bool frees_all, listener& output);
     void

@@ -34,7 +34,8 @@ sample_receiver::sample_receiver(const block_format& format,
     : d_output(output),
       d_synchronizer(format, timing),
       d_equalizer(
-          std::make_unique<block_receiver>(format, d_synchronizer.streams(), equalizing, method))
+          std::make_unique<block_receiver>(format, d_synchronizer.streams(), equalizing, method)),
+      d_throttle(equalizing.throttle)
 {
 }
 

@@ -38,7 +38,7 @@ bool throttle::admits(const signal& seen, double now)
     d_has_refused = is_active(now);
     const kind asked{octave_of(std::pow(10, seen.level_db / 10)),
                      octave_of(static_cast<double>(seen.blocks)), seen.is_locked};
-    if (!std::exchange(d_owes_try, false) && d_debt >= most_debt &&
+    if (d_is_enabled && !std::exchange(d_owes_try, false) && d_debt >= most_debt &&
         d_wasted[asked] >= most_wasted) {
         d_has_refused = true;
         return false;

@@ -26,6 +26,9 @@ public:
         bool is_locked;
     };
 
+    /*! One that is not enabled admits everything. */
+    explicit throttle(bool is_enabled) : d_is_enabled(is_enabled) {}
+
     /*! Whether to try it. If so, the try counts as a failure until succeed(). */
     bool admits(const signal& seen, double now);
     /*! The last signal that was admitted has had so many more blocks decoded. */
@@ -44,6 +47,7 @@ private:
     void charge(double cost);
     double debt_at(double now) const;
 
+    bool d_is_enabled;
     double d_debt = 0;
     double d_paid_until = 0;
     bool d_has_refused = false;

@@ -185,29 +185,31 @@ and the previous channel. constellation="auto" finds that of each burst.)")
 void bind_demodulator(py::module& module)
 {
     using count = std::optional<int>;
-    const auto make =
-        [](const block_format& format, const std::string& method, int rx, int samples_per_symbol,
-           std::optional<double> max_frequency_offset, count order, count window, double forgetting,
-           count repetitions, count stack, const std::string& mode, const std::string& combining,
-           bool refine, bool track, const std::string& start, const optional_name& constellation,
-           std::optional<int> power, bool suppress_interference, const optional_name& code) {
-            synchronizer::settings timing{rx, order,
-                                          max_frequency_offset.value_or(synchronizer::automatic),
-                                          samples_per_symbol, suppress_interference};
-            equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
-                                                          combining, 1, {}, start, constellation);
-            equalizing.window = window;
-            equalizing.forgetting = forgetting;
-            const int streams = synchronizer(format, timing).streams();
-            if (method == "filterbank")
-                timing.filterbank_stack = stack.value_or(2);
-            return link_demodulator::make(format,
-                                          make_estimator(timing.filterbank_stack ? "auto" : method,
-                                                         format,
-                                                         {order, streams, 1, stack, repetitions,
-                                                          power.value_or(best_min_variance_power)}),
-                                          timing, equalizing, code.value_or(""));
-        };
+    const auto make = [](const block_format& format, const std::string& method, int rx,
+                         int samples_per_symbol, std::optional<double> max_frequency_offset,
+                         count order, count window, double forgetting, count repetitions,
+                         count stack, const std::string& mode, const std::string& combining,
+                         bool refine, bool track, const std::string& start,
+                         const optional_name& constellation, std::optional<int> power,
+                         bool suppress_interference, const optional_name& code, bool throttle) {
+        synchronizer::settings timing{rx, order,
+                                      max_frequency_offset.value_or(synchronizer::automatic),
+                                      samples_per_symbol, suppress_interference};
+        equalizer_settings equalizing = settings_from(mode, py::none(), 0, false, refine, track,
+                                                      combining, 1, {}, start, constellation);
+        equalizing.window = window;
+        equalizing.forgetting = forgetting;
+        equalizing.throttle = throttle;
+        const int streams = synchronizer(format, timing).streams();
+        if (method == "filterbank")
+            timing.filterbank_stack = stack.value_or(2);
+        return link_demodulator::make(format,
+                                      make_estimator(timing.filterbank_stack ? "auto" : method,
+                                                     format,
+                                                     {order, streams, 1, stack, repetitions,
+                                                      power.value_or(best_min_variance_power)}),
+                                      timing, equalizing, code.value_or(""));
+    };
     const auto status = [](const link_demodulator& self) {
         return py::module::import("pmt").attr("to_python")(wait_for_status(self).to_pmt());
     };
@@ -227,13 +229,15 @@ data symbols out. The estimator runs only while there is no lock. max_frequency_
 per input sample. The keyword arguments are those of make_estimator, channel_estimator, block_sync
 and fde_equalizer. The method "filterbank" is "auto" behind Amleh's filters, for narrowband noise.
 With the code of a packet_encoder, it decodes the packets, refits the channel on them, and hands them
-to a packet_decoder in tags.)")
+to a packet_decoder in tags. throttle seldom tries a signal that keeps failing, to keep up with a
+radio; turn it off for a recording.)")
         .def(py::init(make), "fmt"_a, "method"_a = "auto", "rx"_a = 1, "samples_per_symbol"_a = 1,
              "max_frequency_offset"_a = py::none(), py::kw_only(), "order"_a = py::none(),
              "window"_a = py::none(), "forgetting"_a = 0.0, "repetitions"_a = py::none(),
              "stack"_a = py::none(), "mode"_a = "mmse", "combining"_a = "mrc", "refine"_a = true,
              "track"_a = true, "start"_a = "any", "constellation"_a = py::none(),
-             "power"_a = py::none(), "suppress_interference"_a = true, "code"_a = py::none())
+             "power"_a = py::none(), "suppress_interference"_a = true, "code"_a = py::none(),
+             "throttle"_a = true)
         .def("status", status, R"(
 The keys of block_sync's and fde_equalizer's status, and stage: "locked", or what is missing, which
 is "signal", "timing" or "channel".)")

@@ -64,6 +64,11 @@ def _add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         **switch,
         help="leave tones and neighbouring signals in",
     )
+    add(
+        "--throttle",
+        action=argparse.BooleanOptionalAction,
+        help="seldom try a signal that keeps failing (default: for a radio or a pipe, not a file)",
+    )
     add = parser.add_argument_group("equalizer").add_argument
     add("--mode", choices=["mmse", "zf"], help="default mmse")
     add("--combining", choices=["mrc", "egc"], help="over antennas (default mrc)")

@@ -19,6 +19,7 @@ _EXCERPT_ITEMS = 32000
 _DEMODULATOR_OPTIONS = (
     *("max_frequency_offset", "order", "window", "forgetting", "repetitions", "stack"),
     *("mode", "combining", "refine", "track", "start", "power", "suppress_interference"),
+    "throttle",
 )
 
 
@@ -64,6 +65,8 @@ class Chain(gr.top_block):
         self.sinks = []
         recording = source.recording
         options = given_options(args, *_DEMODULATOR_OPTIONS)
+        # A file can wait, so nothing in it is skipped.
+        options.setdefault("throttle", bool(args.device) or recording.length is None)
         if "max_frequency_offset" in options and tuning.decimation != 1:
             options["max_frequency_offset"] = min(
                 args.max_frequency_offset * tuning.decimation, 0.5
