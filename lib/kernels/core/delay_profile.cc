@@ -40,6 +40,18 @@ int strongest_span(const std::vector<float>& profile, int span)
     return wrapped(best + (after - before) / 2, size);
 }
 
+std::vector<float> main_cluster(const std::vector<float>& profile, int order)
+{
+    const int bins = static_cast<int>(profile.size());
+    // A path between two samples takes three taps.
+    const int span = std::min(order / 2 + 3, bins);
+    const int first = strongest_span(profile, span);
+    std::vector<float> cluster(bins);
+    for (int delay = first; delay < first + span; ++delay)
+        cluster[delay % bins] = profile[delay % bins];
+    return cluster;
+}
+
 void delay_ramp(gr_complex* ramp, int bins, double delay)
 {
     // Each step doubles the known part, so that no long chain of products holds it up.

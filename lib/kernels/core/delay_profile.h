@@ -11,6 +11,9 @@ std::vector<float> delay_profile(const complex_vector& response, dft& transform)
 /*! The start of the cyclic run of `span` delays that holds most power, centred among near ties. */
 int strongest_span(const std::vector<float>& profile, int span);
 
+/*! The profile within its strongest half of a channel's order, and zero elsewhere. */
+std::vector<float> main_cluster(const std::vector<float>& profile, int order);
+
 /*! exp(-j 2 pi k delay / bins) for each bin, with k counted from -bins / 2. */
 void delay_ramp(gr_complex* ramp, int bins, double delay);
 

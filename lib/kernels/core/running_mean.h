@@ -4,8 +4,22 @@
 #include <algorithm>
 #include <complex>
 #include <limits>
+#include <numeric>
+#include <vector>
 
 namespace gr::blindchan {
+
+/*! The lowest mean of so many values in a row. */
+inline double least_mean(const std::vector<float>& values, int length)
+{
+    double sum = std::accumulate(values.begin(), values.begin() + length, 0.0);
+    double least = sum;
+    for (std::size_t next = length; next < values.size(); ++next) {
+        sum += double{values[next]} - values[next - length];
+        least = std::min(least, sum);
+    }
+    return least / length;
+}
 
 /*! The mean of complex readings, which knows its own error from their scatter. */
 class running_mean {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/window_survey.h"
 
+#include "kernels/core/running_mean.h"
 #include "kernels/equalizer/band_profile.h"
 #include "kernels/equalizer/lock_detector.h"
 
@@ -31,17 +32,11 @@ std::vector<float> folded_powers(const block_format& format,
     return powers;
 }
 
-// Over all cyclic runs of this length.
-float least_mean(const std::vector<float>& values, int length)
+float least_cyclic_mean(std::vector<float> values, int length)
 {
-    const auto size = static_cast<int>(values.size());
-    float sum = std::accumulate(values.end() - length, values.end(), 0.0F);
-    float least = sum;
-    for (int place = 0; place < size; ++place) {
-        sum += values[place] - values[wrapped(place - length, size)];
-        least = std::min(least, sum);
-    }
-    return least / static_cast<float>(length);
+    values.resize(values.size() + length);
+    std::copy_n(values.begin(), length, values.end() - length);
+    return static_cast<float>(least_mean(values, length));
 }
 
 // The correlation coefficient of each block's first and last samples, less that of tones and DC,
@@ -166,7 +161,7 @@ bool has_other_guard(const block_format& format,
         return false;
     const std::vector<float> powers = folded_powers(format, samples, blocks);
     // An echo as late as the padding is long, and as strong as the first path, leaves half.
-    const float dip = least_mean(powers, length) / quantile(powers, 0.7F);
+    const float dip = least_cyclic_mean(powers, length) / quantile(powers, 0.7F);
     if (format.is_cp())
         return dip < 0.35F;
     // In a few dozen blocks chance makes a dip of 0.7, so a prefix must show itself. One that a
@@ -203,7 +198,7 @@ float unexplained_spill(const block_format& format,
     const float expected = filled + floor / signal;
     // Three deviations of that many Gaussian samples.
     const float chance = 3 / std::sqrt(static_cast<float>(guard * blocks.size()));
-    return least_mean(powers, guard) / signal - expected * (1 + chance);
+    return least_cyclic_mean(powers, guard) / signal - expected * (1 + chance);
 }
 
 bool has_phase_step(const block_format& format,
@@ -248,14 +243,9 @@ bool has_random_rotations(const block_format& format,
 float stray_share(const block_format& format, const channel_state& channel)
 {
     const std::vector<float> profile = band_profile(format)(channel.response);
-    const int bins = format.block_len();
-    // A path between two samples takes three taps.
-    const int span = std::min(format.guard_len() / 2 + 3, bins);
-    const int first = strongest_span(profile, span);
-    float inside = 0;
-    for (int tap = first; tap < first + span; ++tap)
-        inside += profile[wrapped(tap, bins)];
-    return 1 - inside / std::accumulate(profile.begin(), profile.end(), FLT_MIN);
+    const std::vector<float> cluster = main_cluster(profile, format.guard_len());
+    return 1 - std::accumulate(cluster.begin(), cluster.end(), 0.0F) /
+                   std::accumulate(profile.begin(), profile.end(), FLT_MIN);
 }
 
 std::vector<bool>

@@ -161,18 +161,6 @@ void select_cheapest(std::vector<int>& places, const std::vector<float>& costs, 
                                                 [&](int place) { return costs[place] == least; }));
 }
 
-// A prior that spans a quarter of the block lets parts of the band settle that far apart in delay.
-delay_prior main_cluster(const delay_prior& profile, int order)
-{
-    const int bins = static_cast<int>(profile.size());
-    const int span = std::min(order / 2 + 3, bins);
-    const int first = strongest_span(profile, span);
-    delay_prior cluster(bins);
-    for (int delay = first; delay < first + span; ++delay)
-        cluster[delay % bins] = profile[delay % bins];
-    return cluster;
-}
-
 class beam_search {
 public:
     beam_search(const block_format& format, const block_spectra& spectra)
@@ -355,6 +343,8 @@ search_plain(const block_format& format, const block_spectra& spectra, int order
             best = std::move(next);
         }
     };
+    // A prior that spans a quarter of the block lets parts of the band settle that far apart in
+    // delay.
     try_prior(strong_delays(main_cluster(profile_of(best.response), order), 0.2F));
     try_prior(strong_delays(profile_of(best.response), 0.03F));
     return best;

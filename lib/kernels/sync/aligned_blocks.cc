@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/aligned_blocks.h"
 
-#include <numeric>
+#include "kernels/core/running_mean.h"
 
 namespace gr::blindchan::sync {
 namespace {
@@ -82,13 +82,7 @@ double aligned_blocks::least_power(int block, int window)
     std::fill(d_powers.begin(), d_powers.end(), 0);
     for (const gr_complex* row : from(block))
         add_power(d_powers.data(), row, d_plan.total);
-    double sum = std::accumulate(d_powers.begin(), d_powers.begin() + window, 0.0);
-    double least = sum;
-    for (int next = window; next < d_plan.total; ++next) {
-        sum += double{d_powers[next]} - d_powers[next - window];
-        least = std::min(least, sum);
-    }
-    return least / (window * d_plan.rx);
+    return least_mean(d_powers, window) / d_plan.rx;
 }
 
 // Bursts may be less than a block apart, and a preamble passes the guard's test at any timing. So a
