@@ -26,6 +26,7 @@ REFUSED = {
     "only part of the constellation": [19754, 36404, 37064],
     "do not fit the constellation": [6792, 6971, 11171, 14501, 19546, 36949, 38059],
     "when each block is shifted by one": [35667, 37077, 300957, 303837],
+    "fit it better at another phase": [300838, 605908, 624988, 641848],
     "": [11475, 18472],
 }
 DECODED = {

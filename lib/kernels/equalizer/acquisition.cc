@@ -3,10 +3,10 @@
 
 #include "kernels/core/fourth_order.h"
 #include "kernels/equalizer/block_edges.h"
+#include "kernels/equalizer/constellation_search.h"
 #include "kernels/equalizer/notch_resolver.h"
 #include "kernels/equalizer/window_fit.h"
 #include "kernels/equalizer/window_survey.h"
-#include "kernels/estimators/alphabet_search.h"
 
 #include <algorithm>
 #include <deque>
@@ -27,6 +27,9 @@ constexpr int short_window(bool is_ofdm)
 constexpr float short_window_margin = 0.6F;
 // An earlier start has more behind it than this window, so it wins a near tie, in nats.
 constexpr double tie = 5;
+// In the sweep of false locks, a fit that was bent to hide a late echo left 0.4% unexplained, or
+// had 2% in stray taps.
+constexpr float suspect_share = 0.003F;
 // A few blocks may be a preamble's and a header's, and such a mixture fits one of several
 // constellations loosely. So four are too few, and six must be 6 dB inside the lock.
 float margin_for_constellation(int data_blocks)
@@ -166,6 +169,8 @@ public:
         if (d_settings.starts_from_estimate && d_settings.refine && d_format.is_ofdm() &&
             is_locked())
             check_against_search();
+        if (is_blind && is_locked() && d_best.evidence.long_echo > suspect_share)
+            d_hides_echo = hides_late_echo(d_format, d_samples, d_blocks, d_settings.track, d_best);
         add_empty_subcarriers(notches.doubtful);
         const float trust = d_settings.refine ? d_fitter->add_detail(d_best) : 0;
         if (is_blind && is_locked())
@@ -256,21 +261,12 @@ private:
     }
 
     // From a wrong estimate, decisions can settle with parts of the band rotated. The search may
-    // not give the channel then, but it can refute one, on the subcarriers that have 6 dB or more.
+    // not give the channel then, but it can refute one.
     void check_against_search()
     {
         const auto kept = std::tuple(d_best, d_best_cost, d_origin);
         search_constellation("");
-        const complex_vector& own = std::get<0>(kept).state.response;
-        const channel_state& best = d_best.state;
-        const gr_complex common = correlate(own.data(), best.response.data(), own.size());
-        for (std::size_t start = 0; start < own.size(); start += d_format.block_len())
-            for (const int bin : d_format.active_bins()) {
-                const gr_complex gain = best.response[start + bin];
-                d_is_misled |= std::norm(gain) > 4 * best.noise[start / d_format.block_len()] &&
-                               std::abs(std::arg(own[start + bin] * std::conj(gain * common))) >
-                                   pi / d_format.constellation().symmetry();
-            }
+        d_is_misled = is_partly_rotated(d_format, std::get<0>(kept).state.response, d_best.state);
         std::tie(d_best, d_best_cost, d_origin) = kept;
     }
 
@@ -292,6 +288,9 @@ private:
         if (d_is_misled)
             return "the estimate leads to another channel than the symbols fit best; give the "
                    "estimator more blocks, or let the equalizer take any start";
+        if (d_hides_echo)
+            return "an echo is later than the guard is long, and parts of the band fit it better "
+                   "at another phase; check the lengths, or lengthen the guard";
         if (d_may_be_shifted)
             return "the symbols fit as well when each block is shifted by one, and too few block "
                    "edges tell the two apart; give more blocks";
@@ -309,39 +308,19 @@ private:
         return "";
     }
 
-    // The middle ones of those that the best fit so far takes for data.
     std::vector<int> blocks_to_search() const
     {
-        std::vector<int> blocks;
-        for (int block = 0; block < d_fitter->spectra().blocks; ++block)
-            if (!has_fit() || !is_near_lock() || d_best.is_data[block])
-                blocks.push_back(block);
-        const int spare = std::max(0, static_cast<int>(blocks.size()) - searched_blocks);
-        return {blocks.begin() + spare / 2, blocks.end() - (spare + 1) / 2};
-    }
-
-    // The response that the constellation gives, for a channel of this order.
-    complex_vector
-    searched(const std::vector<int>& blocks, const std::vector<float>& noise, int order) const
-    {
-        const block_spectra& all = d_fitter->spectra();
-        const int bins = all.bins;
-        block_spectra spectra(static_cast<int>(blocks.size()), all.streams, bins);
-        for (int block = 0; block < spectra.blocks; ++block)
-            for (int stream = 0; stream < spectra.streams; ++stream)
-                scale(spectra.at(block, stream), all.at(blocks[block], stream),
-                      1 / std::sqrt(noise[stream]), bins);
-        complex_vector response = search_alphabet(d_format, spectra, order).response;
-        for (int stream = 0; stream < spectra.streams; ++stream)
-            scale(&response[stream * bins], &response[stream * bins], std::sqrt(noise[stream]),
-                  bins);
-        return response;
+        return middle_blocks(has_fit() && is_near_lock()
+                                 ? d_best.is_data
+                                 : std::vector<bool>(d_fitter->spectra().blocks, true));
     }
 
     void search_constellation(const std::string& origin)
     {
         const auto search = [&](const std::vector<int>& blocks, const std::vector<float>& noise) {
-            consider(searched(blocks, noise, d_format.guard_len()), 0, origin);
+            consider(
+                search_response(d_format, d_fitter->spectra(), blocks, noise, d_format.guard_len()),
+                0, origin);
         };
         const std::vector<int> first = blocks_to_search();
         search(first, std::vector<float>(d_samples.size(), 1));
@@ -359,8 +338,6 @@ private:
     // better fit wins even if it is no lock, since it refutes the other.
     void try_other_lengths()
     {
-        // In the sweep of false locks such a fit left 0.4% unexplained, or had 2% in stray taps.
-        constexpr float suspect_share = 0.003F;
         if (!d_format.is_ofdm() || d_format.is_differential())
             return;
         const int guard = d_format.guard_len();
@@ -371,7 +348,9 @@ private:
             if (!may_be_longer && !(is_loose() && order < guard))
                 continue;
             window_channel fit =
-                d_fitter->from(searched(blocks_to_search(), d_best.state.noise, order), 0);
+                d_fitter->from(search_response(d_format, d_fitter->spectra(), blocks_to_search(),
+                                               d_best.state.noise, order),
+                               0);
             if (d_fitter->cost(fit) < d_fitter->cost(d_best) - tie) {
                 d_best = std::move(fit);
                 has_changed = true;
@@ -435,6 +414,7 @@ private:
     std::string d_origin;
     float d_margin = 1;
     bool d_is_misled = false;
+    bool d_hides_echo = false;
     bool d_may_be_shifted = false;
 };
 

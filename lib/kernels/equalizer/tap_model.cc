@@ -16,14 +16,17 @@ constexpr int spare_taps = 5;
 
 } // namespace
 
-tap_model::tap_model(block_format format)
-    : d_format(std::move(format)), d_fit(d_format.block_len(), span()), d_profile(d_format)
+tap_model::tap_model(block_format format, int late_taps)
+    : d_format(std::move(format)),
+      d_late_taps(late_taps),
+      d_fit(d_format.block_len(), span()),
+      d_profile(d_format)
 {
 }
 
 int tap_model::span() const
 {
-    return std::min(d_format.guard_len() + spare_taps, d_format.block_len());
+    return std::min(d_format.guard_len() + d_late_taps + spare_taps, d_format.block_len());
 }
 
 float tap_model::free_bins() const

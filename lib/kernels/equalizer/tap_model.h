@@ -17,7 +17,8 @@ struct delay_reading {
 /*! What follows from a channel being about as short as the guard: its fit, delay and window. */
 class tap_model {
 public:
-    explicit tap_model(block_format format);
+    /*! `late_taps` are for an echo past the guard. */
+    explicit tap_model(block_format format, int late_taps = 0);
 
     /*! How many delays in a row hold the channel. */
     int span() const;
@@ -50,6 +51,7 @@ private:
     body_window prefix_window(std::vector<float> profile, const guard_leakage& leakage) const;
 
     block_format d_format;
+    int d_late_taps;
     channel_fit d_fit;
     band_profile d_profile;
 };

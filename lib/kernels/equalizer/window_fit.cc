@@ -40,7 +40,7 @@ window_fit::window_fit(const block_format& format,
       d_spectra(d_transform.spectra(d_samples, d_blocks, d_window)),
       d_leakage(format),
       d_detector(format),
-      d_model(format),
+      d_model(format, free.late_taps),
       d_phase_detector(format),
       d_blind_error(blind_error(format)),
       d_fits_guard(!has_other_guard(format, d_samples, d_blocks))
@@ -241,7 +241,8 @@ void window_fit::assess(window_channel& fit)
         shape.tangential += own.tangential / blocks;
     });
     const float for_taps =
-        d_free.channel ? (d_format.guard_len() + 1.0F) / d_spectra.bins / blocks : 0;
+        d_free.channel ? (d_format.guard_len() + d_free.late_taps + 1.0F) / d_spectra.bins / blocks
+                       : 0;
     const float for_gains = 1 / (d_format.active_bins().size() * (d_free.motion ? 1 : blocks));
     // The gains' two unknowns are linear, and one is the level, which noise has as well.
     const float margin =

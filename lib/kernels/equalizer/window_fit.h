@@ -31,6 +31,7 @@ public:
     struct freedom {
         bool channel = true; //!< refit the response, and not only its gain and delay
         bool motion = true;  //!< a gain for each block, and a drift of the delay
+        int late_taps = 0;   //!< for an echo past the guard
     };
 
     /*!
