@@ -27,6 +27,7 @@ REFUSED = {
     "do not fit the constellation": [6792, 6971, 11171, 14501, 19546, 36949, 38059],
     "when each block is shifted by one": [35667, 37077, 300957, 303837],
     "fit it better at another phase": [300838, 605908, 624988, 641848],
+    "a wrong channel can fit so few blocks": [18597, 181317, 603837],
     "": [11475, 18472],
 }
 DECODED = {
@@ -34,7 +35,6 @@ DECODED = {
     "an echo past the guard": [5518, 15118, 17998, 21328, 22588, 61108, 213478],
     "a cyclic shift of BPSK": [9896, 18207, 22287],
     "fixed pilots that the format leaves out": [38679, 60399, 60789, 63159],
-    "a short burst of QAM": [18597],
     "a declared gap, which is no band edge": [7855, 14335],
     "a fade, which is no empty half of a band": [7468, 19378],
 }

@@ -2,6 +2,7 @@
 #include "kernels/equalizer/acquisition.h"
 
 #include "kernels/core/fourth_order.h"
+#include "kernels/core/require.h"
 #include "kernels/equalizer/block_edges.h"
 #include "kernels/equalizer/constellation_search.h"
 #include "kernels/equalizer/notch_resolver.h"
@@ -35,6 +36,16 @@ constexpr float suspect_share = 0.003F;
 float margin_for_constellation(int data_blocks)
 {
     return data_blocks < 5 ? 0 : std::min(1.0F, std::pow(data_blocks / 12.0F, 2.0F));
+}
+
+// With fewer symbols for each tap, one lock in eight was false on 16QAM, and one in three on 64QAM.
+int least_blocks_of_qam(const block_format& format)
+{
+    if (!format.is_ofdm() || format.constellation().is_psk())
+        return 1;
+    const double symbols_per_tap = 1.75 * std::log2(format.constellation().points().size());
+    return static_cast<int>(std::ceil(symbols_per_tap * (format.guard_len() + 1) /
+                                      static_cast<double>(format.active_bins().size())));
 }
 
 /*! One window, and the best fit from all starts. */
@@ -288,6 +299,10 @@ private:
         if (d_is_misled)
             return "the estimate leads to another channel than the symbols fit best; give the "
                    "estimator more blocks, or let the equalizer take any start";
+        if (d_settings.refine && data_blocks() < least_blocks_of_qam(d_format))
+            return concatenate("a wrong channel can fit so few blocks of '",
+                               d_format.constellation().name(), "' as well as the right one; give ",
+                               least_blocks_of_qam(d_format), " or more");
         if (d_hides_echo)
             return "an echo is later than the guard is long, and parts of the band fit it better "
                    "at another phase; check the lengths, or lengthen the guard";
