@@ -1,5 +1,6 @@
 """Acquisition or decoding that keeps failing is tried ever more rarely, and the status says so."""
 
+import gzip
 import json
 import subprocess
 
@@ -134,6 +135,7 @@ def test_no_burst_is_skipped_while_some_lock_or_there_is_time(count, every, gap)
     ("source", "flags", "is_skipped"),
     [
         ("in.cf32", [], False),
+        ("in.cf32.gz", [], False),
         ("in.cf32", ["--throttle"], True),
         ("-", [], True),
         ("-", ["--no-throttle"], False),
@@ -143,6 +145,7 @@ def test_rx_skips_nothing_in_a_file(source, flags, is_skipped, tmp_path):
     rng = np.random.default_rng(13)
     samples = on_air(rng, [*(junk(rng, 24) for _ in range(100)), good(rng, 24)])
     samples.tofile(tmp_path / "in.cf32")
+    (tmp_path / "in.cf32.gz").write_bytes(gzip.compress(samples.tobytes(), 1))
     command = ["blindchan", "rx", source, "--datatype=cf32", "--report=report.json", *flags]
     said = subprocess.run(command, input=samples.tobytes(), cwd=tmp_path, capture_output=True)
     assert (tmp_path / "report.json").exists(), said.stderr

@@ -66,7 +66,8 @@ class Chain(gr.top_block):
         recording = source.recording
         options = given_options(args, *_DEMODULATOR_OPTIONS)
         # A file can wait, so nothing in it is skipped.
-        options.setdefault("throttle", bool(args.device) or recording.length is None)
+        is_stored = not args.device and all(path.is_file() for path in recording.files)
+        options.setdefault("throttle", not is_stored)
         if "max_frequency_offset" in options and tuning.decimation != 1:
             options["max_frequency_offset"] = min(
                 args.max_frequency_offset * tuning.decimation, 0.5
