@@ -59,14 +59,37 @@ def test_the_symbols_are_right(hardship, case, tmp_path):
     assert verdict.status["locked"] and not verdict.fault, f"{hardship}: {verdict}"
 
 
-@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "qam64"])
+@pytest.mark.parametrize(
+    ("constellation", "finds_constellation"),
+    [("bpsk", False), ("qpsk", False), ("qam64", False), ("qpsk", True)],
+)
 @pytest.mark.parametrize("name", WAVEFORMS)
-def test_tones_are_named_whichever_test_their_fit_fails(name, constellation):
+def test_tones_are_named_whichever_test_their_fit_fails(name, constellation, finds_constellation):
     fmt = bc.block_format(**WAVEFORMS[name][0], constellation=constellation)
     rng, count = np.random.default_rng(0), 80 * fmt.total_len
     for subcarriers in [-4], [7.5], [-20.3, 11], [3, 9.1]:
         samples = bc.simulation.tones(rng, np.divide(subcarriers, fmt.block_len), count)
-        equalizer = bc.equalizer(fmt)
+        equalizer = bc.equalizer(fmt, constellation="auto" if finds_constellation else None)
         equalizer.equalize(samples + 0.1 * signals.gaussian(rng, count))
         status = equalizer.status()
         assert not status["locked"] and "as that of tones does" in status["failure"], subcarriers
+
+
+@pytest.mark.parametrize(
+    ("size", "guard", "half", "constellation"),
+    [(1024, 256, 36, "qam64"), (2048, 512, 36, "qam16"), (1024, 256, 56, "qam256")],
+)
+def test_a_narrow_band_of_qam_needs_no_more_blocks_than_a_window_has(
+    size, guard, half, constellation
+):
+    carriers = [carrier for carrier in range(-half, half + 1) if carrier]
+    fmt = bc.block_format(
+        size, guard, carrier="ofdm", constellation=constellation, occupied_carriers=carriers
+    )
+    rng = np.random.default_rng(0)
+    sent = signals.random_symbols(rng, fmt, 100)
+    equalizer = bc.equalizer(fmt)
+    got = equalizer.equalize(
+        signals.propagate(rng, signals.modulate(rng, fmt, sent), [1, 0.3j], 35)
+    )
+    assert equalizer.status()["locked_blocks"] == 100 and signals.mer_db(got, sent) > 35

@@ -38,15 +38,21 @@ float margin_for_constellation(int data_blocks)
     return data_blocks < 5 ? 0 : std::min(1.0F, std::pow(data_blocks / 12.0F, 2.0F));
 }
 
-// With fewer symbols for each tap, one lock in eight was false on 16QAM, and one in three on 64QAM.
+// With fewer, one lock in eight was false on 16QAM at 64/16, and one in three on 64QAM. The taps
+// that a band shows grow with its width, as its symbols do, so only the guard's share counts.
 int least_blocks_of_qam(const block_format& format)
 {
+    constexpr int most = 5; // which a short window has, even with some blocks that are no data
     if (!format.is_ofdm() || format.constellation().is_psk())
         return 1;
-    const double symbols_per_tap = 1.75 * std::log2(format.constellation().points().size());
-    return static_cast<int>(std::ceil(symbols_per_tap * (format.guard_len() + 1) /
-                                      static_cast<double>(format.active_bins().size())));
+    const double bits = std::log2(format.constellation().points().size());
+    return std::min(most, static_cast<int>(
+                              std::ceil(2 * bits * (format.guard_len() + 1) / format.block_len())));
 }
+
+constexpr const char* only_tones =
+    "the power lies at a few frequencies, as that of tones does; check the source and the "
+    "carriers, remove the tones, or scramble the data";
 
 /*! One window, and the best fit from all starts. */
 class attempt {
@@ -287,9 +293,7 @@ private:
             is_locked() ? objection(doubtful) : lock_failure(d_format, evidence_of(d_best));
         // A fit to tones ends anywhere, so chance picks the test that it fails.
         if (!cause.empty() && !is_spread(d_format.active_bins(), bin_powers(d_fitter->spectra())))
-            return "the power lies at a few frequencies, as that of tones does; check the source "
-                   "and "
-                   "the carriers, remove the tones, or scramble the data";
+            return only_tones;
         return cause;
     }
 
@@ -534,7 +538,7 @@ std::optional<acquisition> acquire(const block_format& format,
             if (is_locked)
                 break;
         }
-        if (found && !found->failure.empty())
+        if (found && !found->failure.empty() && found->failure != only_tones)
             found->failure = "the symbols fit none of the named constellations; check the format "
                              "and the carriers, give more blocks, or raise the SNR";
     }

@@ -150,8 +150,8 @@ private:
     }
 
     // Subcarriers in use that are declared empty cost what their fading lets them, so they make
-    // small differences meaningless: at 17 dB SNR, one in seven fades below d_band.in_use(), and
-    // one of any number may.
+    // small differences meaningless: at 17 dB SNR, one in seven fades below in_use(), and one of
+    // any number may.
     double tie_margin(int shift) const
     {
         if (!d_band.is_wider_than_declared(shift))
