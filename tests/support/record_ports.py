@@ -4,6 +4,7 @@ Usage: record_ports.py SCRIPT OUT.npz BLOCK:PORT:ITEMS... [PARAMETER=VALUE...]
 """
 
 import ast
+import os
 import runpy
 import sys
 import time
@@ -42,3 +43,6 @@ arrays = {
     for key, (sink, items) in sinks.items()
 }
 np.savez(output, **arrays)
+# In Python's teardown, gr-qtgui's sinks close widgets that Qt has freed. That can crash.
+sys.stdout.flush()
+os._exit(0)
