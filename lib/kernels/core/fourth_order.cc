@@ -2,6 +2,7 @@
 #include "kernels/core/fourth_order.h"
 
 #include "kernels/core/delay_profile.h"
+#include "kernels/core/quantile.h"
 
 #include <algorithm>
 #include <cfloat>
@@ -33,16 +34,14 @@ float credit(float deviation, float chance)
 // that differ. The powers keep their sum, on which the steps' convergence depends.
 void shrink(slot_moments& moments, int blocks)
 {
-    std::vector<float> sorted = moments.power;
-    const auto median = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() / 2);
-    std::nth_element(sorted.begin(), median, sorted.end());
+    const float usual = median(moments.power);
     const float share = 1.0F / static_cast<float>(blocks);
     std::vector<float> credits;
     float sum = 0;
     float count = FLT_MIN;
     for (const float power : moments.power) {
         credits.push_back(
-            credit(std::norm(power - *median), 9 * power_variance * power * *median * share));
+            credit(std::norm(power - usual), 9 * power_variance * power * usual * share));
         sum += (1 - credits.back()) * power;
         count += 1 - credits.back();
     }

@@ -2,6 +2,7 @@
 #include "kernels/equalizer/lock_detector.h"
 
 #include "kernels/core/dft.h"
+#include "kernels/core/quantile.h"
 #include "kernels/core/require.h"
 
 #include <algorithm>
@@ -36,13 +37,7 @@ bool is_spread(const std::vector<int>& places, const std::vector<float>& powers)
 
 float blind_error(const block_format& format)
 {
-    float amplitude = 1;
-    if (!format.is_ofdm()) {
-        std::vector<float> amplitudes = format.precoder();
-        const auto median = amplitudes.begin() + static_cast<long>(amplitudes.size() / 2);
-        std::nth_element(amplitudes.begin(), median, amplitudes.end());
-        amplitude = *median;
-    }
+    const float amplitude = format.is_ofdm() ? 1 : median(format.precoder());
     const float spacing = format.constellation().min_distance() * amplitude;
     return spacing * spacing / 6;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/equalizer/window_survey.h"
 
+#include "kernels/core/quantile.h"
 #include "kernels/core/running_mean.h"
 #include "kernels/equalizer/band_profile.h"
 #include "kernels/equalizer/lock_detector.h"
@@ -12,13 +13,6 @@
 
 namespace gr::blindchan {
 namespace {
-
-float quantile(std::vector<float> values, float share)
-{
-    const auto place = values.begin() + static_cast<std::ptrdiff_t>(share * values.size());
-    std::nth_element(values.begin(), place, values.end());
-    return *place;
-}
 
 // The power at each place in a block, summed over blocks and antennas.
 std::vector<float> folded_powers(const block_format& format,

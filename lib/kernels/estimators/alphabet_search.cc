@@ -2,6 +2,7 @@
 #include "kernels/estimators/alphabet_search.h"
 
 #include "kernels/core/lanes.h"
+#include "kernels/core/quantile.h"
 #include "kernels/equalizer/subcarrier_predictor.h"
 #include "kernels/equalizer/tap_model.h"
 #include "kernels/estimators/subcarrier_gains.h"
@@ -235,10 +236,8 @@ private:
                 residuals.push_back(subcarrier.candidates[0].residual);
         if (residuals.empty())
             return d_power;
-        const auto middle = residuals.begin() + static_cast<long>(residuals.size() / 2);
-        std::nth_element(residuals.begin(), middle, residuals.end());
         const float fitted = d_blocks > 1 ? (d_blocks - 1.0F) / d_blocks : 1;
-        return std::max(*middle / fitted, 1e-7F * d_power);
+        return std::max(median(std::move(residuals)) / fitted, 1e-7F * d_power);
     }
 
     // Noise blurs the constellation until the gain's phase is a mere guess within one rotation.

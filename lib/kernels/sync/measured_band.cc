@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/sync/measured_band.h"
 
+#include "kernels/core/quantile.h"
+
 #include <algorithm>
 
 namespace gr::blindchan::sync {
@@ -8,13 +10,6 @@ namespace {
 
 // A radio's noise is flat to a few tenths of a dB only, so more blocks than this tell no more.
 constexpr int most_looks = 128;
-
-double median(std::vector<double> values)
-{
-    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
-}
 
 } // namespace
 
