@@ -256,10 +256,7 @@ private:
     {
         return d_best.evidence.error < misfit_share * blind_error(d_format);
     }
-    bool is_loose() const
-    {
-        return data_blocks() < few_blocks && !d_format.constellation().is_psk();
-    }
+    bool is_loose() const { return is_loose_fit(d_format, static_cast<float>(data_blocks())); }
     // Decisions from a poor start can settle just inside the lock, far from the channel.
     bool is_beyond_doubt() const
     {

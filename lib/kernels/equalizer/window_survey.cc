@@ -248,7 +248,7 @@ adrift_subcarriers(const block_format& format, const bin_sums& sums, const chann
     const std::vector<int> band = bins_across_band(format);
     const auto count = static_cast<int>(band.size());
     std::vector<bool> is_adrift(count);
-    if (sums.blocks >= few_blocks || format.constellation().is_psk())
+    if (!is_loose_fit(format, sums.blocks))
         return is_adrift;
     const float chance = blind_error(format);
     std::vector<float> errors;

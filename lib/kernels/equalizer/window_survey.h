@@ -13,8 +13,12 @@ namespace gr::blindchan {
 /*! At least this share of a signal's blocks is data. A short Wi-Fi n frame has 8 in 17. */
 constexpr float least_data_share = 0.4F;
 
-/*! In fewer blocks of QAM than this, decisions can hold a wrong channel in place. */
-constexpr int few_blocks = 12;
+/*! In so few blocks of QAM, decisions can hold a wrong channel in place. */
+inline bool is_loose_fit(const block_format& format, float blocks)
+{
+    constexpr float few_blocks = 12;
+    return blocks < few_blocks && !format.constellation().is_psk();
+}
 
 /*! Leaves out blocks of an odd level: headers, half-empty blocks and silence fit no channel. */
 std::vector<std::size_t>
