@@ -21,9 +21,11 @@ measured_band::measured_band(const sync_plan& plan,
       d_lowest(plan.format.carrier_of(plan.format.active_bins().front())),
       d_highest(plan.format.carrier_of(plan.format.active_bins().back())),
       d_looks(std::min(spectra.blocks * spectra.streams, most_looks)),
-      d_powers(bin_powers(spectra)),
-      d_repeating_shares(repeating_shares(spectra))
+      d_powers(bin_powers(spectra))
 {
+    const auto declared = static_cast<int>(plan.format.active_bins().size());
+    if (!is_declared(0) || declared <= d_highest - d_lowest)
+        d_repeating_shares = repeating_shares(spectra);
     for (int bin = 0; bin < d_size; ++bin) {
         if (!is_declared(bin) && (bin == 0 || is_declared(bin - 1)))
             d_empty_runs.emplace_back(bin, bin);

@@ -43,7 +43,8 @@ public:
     /*! The power from which a bin is plainly in use, and that from which it is not empty. */
     double in_use() const { return d_in_use; }
     double not_empty() const { return d_not_empty; }
-    /*! The share of a bin's power that repeats from block to block, as data do not. */
+    /*! The share of a bin's power that repeats from block to block, as data do not. It is measured
+     * only if the format leaves out subcarrier 0, or one inside its band. */
     double repeating_share(int bin) const { return d_repeating_shares[wrapped(bin, d_size)]; }
     /*! Whether it would be an empty subcarrier 0, but for the transmitter's carrier. */
     bool holds_leak(int bin) const { return !is_declared(0) && repeating_share(bin) > line_share; }
